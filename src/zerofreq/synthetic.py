@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import i0e, voigt_profile
 
-from zerofreq.arrays import Array
 from zerofreq.errors import InputError, require_count
+from zerofreq.support.arrays import Array
 
 Shape = Callable[[Array], Array]
 """A spectrum, as a function of the frequency in cycles per step."""

@@ -10,7 +10,8 @@ from numpy.testing import assert_array_equal
 from samples import CSV, LOG, saved
 
 from zerofreq.errors import InputError
-from zerofreq.io import read_run, read_table, rows, source
+from zerofreq.io import read_run, read_table, source
+from zerofreq.io.text import rows
 
 npy = partial(saved, np.save)
 

@@ -6,7 +6,8 @@ import samples
 from samples import XVG_HEAD, rows
 
 from zerofreq.errors import InputError
-from zerofreq.io import Metadata, read_run, read_runs, sections
+from zerofreq.io import Metadata, read_run, read_runs
+from zerofreq.io.text import sections
 
 HEADS = {
     "xvg": XVG_HEAD,

@@ -8,7 +8,7 @@ from typer import Argument
 from zerofreq.cli import options
 from zerofreq.cli.output import print_json
 from zerofreq.errors import InputError
-from zerofreq.summary import text_table
+from zerofreq.support.summary import text_table
 
 if TYPE_CHECKING:
     from zerofreq.io import Table

@@ -10,7 +10,7 @@ import zerofreq as zf
 from zerofreq.cli.options import Fitting, Prefactor, Reading, ZeroFreq
 from zerofreq.cli.output import Output, print_json, print_remarks
 from zerofreq.errors import Caution, InputError
-from zerofreq.summary import Row, text_table
+from zerofreq.support.summary import Row, text_table
 
 TargetError = Annotated[
     float | None, Option(metavar="PERCENT", help="Say how much more data this error would take.")
@@ -42,7 +42,7 @@ def estimate(
 
 def mean(reading: Reading, fitting: Fitting, output: Output) -> None:
     """The mean of each column, with its error. Without -c, all columns are used."""
-    from zerofreq.runs import Runs, data_columns, open_tables
+    from zerofreq.series.runs import Runs, data_columns, open_tables
 
     options, tables = fitting.options(), open_tables(reading.files, reading.run)
     names = tables[0].names(reading.columns) if reading.columns else data_columns(tables[0])

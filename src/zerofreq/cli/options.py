@@ -11,11 +11,11 @@ from typer import Argument, Option
 
 import zerofreq as zf
 from zerofreq.errors import Caution, InputError
-from zerofreq.summary import Row
+from zerofreq.support.summary import Row
 
 if TYPE_CHECKING:
     from zerofreq.integral.models import SpectrumModel
-    from zerofreq.runs import Runs
+    from zerofreq.series.runs import Runs
 
 MODEL_FORMS = "exppoly:0,2 | pade:0,2/2 | lorentz | debye | long-tail[:1.5]"
 
@@ -64,7 +64,7 @@ class Reading:
 
     def sequences(self) -> "Sequences":
         """Read the files, and return all chosen columns of all runs, at one length."""
-        from zerofreq.runs import Runs, open_tables
+        from zerofreq.series.runs import Runs, open_tables
 
         tables = open_tables(self.files, self.run)
         runs = Runs.of_tables(tables, self.columns).without_start(self.discard)

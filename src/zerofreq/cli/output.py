@@ -12,11 +12,11 @@ from typer import Context, Option
 import zerofreq as zf
 from zerofreq.cli import options
 from zerofreq.errors import InputError
-from zerofreq.files import check_destination
-from zerofreq.summary import text_table
+from zerofreq.support.files import check_destination
+from zerofreq.support.summary import text_table
 
 if TYPE_CHECKING:
-    from zerofreq.estimate import Estimate
+    from zerofreq.results.estimate import Estimate
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import zerofreq as zf
 from zerofreq.cli.options import Run
 from zerofreq.cli.output import Output
-from zerofreq.summary import Row
+from zerofreq.support.summary import Row
 
 Time = Annotated[
     str | None, Option(help="The column of times. [default: the file's time axis, or row numbers]")
@@ -28,7 +28,7 @@ def frequency(
 ) -> None:
     """The frequency of a sinusoid, with its posterior."""
     from zerofreq.io import read_run
-    from zerofreq.runs import only_column
+    from zerofreq.series.runs import only_column
 
     table = read_run(file, run)
     axes = sorted(table.axes, key=lambda name: "step" in name.lower())

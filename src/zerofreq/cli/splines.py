@@ -9,7 +9,7 @@ import zerofreq as zf
 from zerofreq.cli.options import Prefactor, Reading, Sequences
 from zerofreq.cli.output import Output
 from zerofreq.errors import InputError
-from zerofreq.summary import Row
+from zerofreq.support.summary import Row
 
 
 def acf(
@@ -41,7 +41,7 @@ def acf(
 
 def _timed(reading: Reading, time: str) -> Sequences:
     from zerofreq.io import read_run
-    from zerofreq.runs import only_column, rows_to_discard
+    from zerofreq.series.runs import only_column, rows_to_discard
 
     if len(reading.files) > 1:
         raise InputError("With --time, all sequences share their times, so take one file.")

@@ -29,7 +29,7 @@ class Common:
 
     def run(self, coefficient: Callable[..., Any], **physics: Any) -> None:
         """Estimate the coefficient from the files, and put it out."""
-        from zerofreq.runs import open_tables
+        from zerofreq.series.runs import open_tables
 
         reading = self.reading
         options = self.fitting.options() | physics

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
+from zerofreq.support.arrays import Array
 
 if TYPE_CHECKING:
     import xarray as xr

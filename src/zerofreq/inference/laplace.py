@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from zerofreq.arrays import Array
 from zerofreq.errors import FitError
+from zerofreq.support.arrays import Array
 
 Curvature = Callable[[Array], tuple[float, Array, Array]]
 """Returns a log density with its gradient and Hessian."""
@@ -74,6 +74,20 @@ def fit_laplace(curvature: Curvature, start: Array) -> Gaussian:
             raise FitError("the search for the mode stalled")
         point = trial
     raise FitError(f"the search for the mode did not converge in {MAX_STEPS} steps")
+
+
+def approach(slope: Callable[[Array], tuple[float, Array]], guess: Gaussian) -> Array:
+    """Return a point close to the mode, by BFGS in the units of a guess. It takes no Hessian."""
+    from scipy.optimize import minimize
+
+    factor = guess.factor
+
+    def cost(white: Array) -> tuple[float, Array]:
+        logp, gradient = slope(guess.mean + factor @ white)
+        return (-logp, -gradient @ factor) if math.isfinite(logp) else (math.inf, 0 * white)
+
+    near = minimize(cost, np.zeros(len(factor)), jac=True, options={"gtol": 1e-5}).x
+    return guess.mean + factor @ near
 
 
 def _evaluate(curvature: Curvature, point: Array) -> tuple[float, Array, Array] | None:

@@ -5,18 +5,16 @@ Those coordinates have no units and hardly any correlation, so little tuning is 
 
 import math
 import timeit
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import Caution
+from zerofreq.inference.compiler.compiled import Slope
 from zerofreq.inference.laplace import Gaussian
-from zerofreq.progress import announce
-
-Slope = Callable[[Array], tuple[float, Array]]
-"""Returns a log density with its gradient."""
+from zerofreq.support.arrays import Array
+from zerofreq.support.progress import announce
 
 CHAINS = 4
 TARGET_ACCEPT = 0.9

@@ -8,12 +8,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import InputError, require_count
-from zerofreq.inference.compiled import Data
+from zerofreq.inference.compiler.compiled import Data, Slope
 from zerofreq.inference.laplace import Gaussian
-from zerofreq.inference.nuts import CHAINS, SamplerReport, Slope, sample_nuts
-from zerofreq.progress import track
+from zerofreq.inference.nuts import CHAINS, SamplerReport, sample_nuts
+from zerofreq.support.arrays import Array
+from zerofreq.support.progress import track
 
 MAX_LEFT_OUT = 0.01
 # Neighbours whose weights add up to less than this share one run of the sampler.

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.arrays import Array, frozen
 from zerofreq.inference.laplace import Gaussian, mixture
 from zerofreq.inference.posterior import Component, Mixture, Sampling
 from zerofreq.integral.posterior import IntegralPosterior
 from zerofreq.integral.result import POINTS_PER_PARAMETER, AcintEstimate, CutoffFit, ModelShare
 from zerofreq.integral.scan import Failure, Fit, Fitter
+from zerofreq.support.arrays import Array, frozen
 
 _AVERAGED = ("fcut", "neff", "criterion", "criterion_zscore", "cost_zscore")
 _NOTHING = Gaussian(np.empty(0), np.empty((0, 0)))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from zerofreq.spectrum import Spectrum, binned
+from zerofreq.spectra.spectrum import Spectrum, binned
 
 BINS_PER_OCTAVE = 2
 MIN_BINS = 7

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import InputError, require_positive
-from zerofreq.spectrum import Spectrum
+from zerofreq.spectra.spectrum import Spectrum
+from zerofreq.support.arrays import Array
 
 MIN_WEIGHT = 1e-3
 # Cross-validation looks this much further than the fit.

@@ -18,8 +18,8 @@ from zerofreq.integral.models import SpectrumModel
 from zerofreq.integral.result import MAX_ZSCORE, AcintEstimate
 from zerofreq.integral.scan import Fitter
 from zerofreq.integral.verdict import judge
-from zerofreq.spectrum import Spectrum
-from zerofreq.summary import plain
+from zerofreq.spectra.spectrum import Spectrum
+from zerofreq.support.summary import plain
 
 
 def estimate_acint(

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import FitError
 from zerofreq.integral.cutoffs import Window, Windows
 from zerofreq.integral.models import InversePolyModel
 from zerofreq.integral.scan import Fit, Fitter
+from zerofreq.support.arrays import Array
 
 # (parameters, power) of each model. With a power of 100, it is all but exppoly(0, 2).
 MEMBERS = (2, 100.0), (3, 1.0), (4, 1.0), (4, 2.0)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 from scipy.special import digamma, zeta
 
-from zerofreq.arrays import Array
 from zerofreq.errors import FitError
 from zerofreq.integral.cutoffs import Window, switch
+from zerofreq.support.arrays import Array
 
 
 def cross_validate(

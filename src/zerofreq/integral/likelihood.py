@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from zerofreq.errors import InputError, require_positive
-from zerofreq.inference.cache import source_stamp
-from zerofreq.inference.compiled import CompiledModel, Data, compile_model
+from zerofreq.inference.compiler.cache import source_stamp
+from zerofreq.inference.compiler.compiled import CompiledModel, Data, compile_model
 from zerofreq.integral import models
 from zerofreq.integral.cutoffs import Windows
 from zerofreq.integral.models import SpectrumModel
-from zerofreq.spectrum import Spectrum
+from zerofreq.spectra.spectrum import Spectrum
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -50,7 +50,7 @@ def pymc_model(
     import pymc as pm
     import pytensor.tensor as pt
 
-    from zerofreq.inference.graph import typical_value
+    from zerofreq.inference.compiler.graph import typical_value
 
     with pm.Model(coords={"freq": data["freqs"]}, model=None) as built:
         freqs, amplitudes, shapes, weights = (

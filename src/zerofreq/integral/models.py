@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import FitError, InputError, require_positive
+from zerofreq.support.arrays import Array
 
 Moments = dict[str, tuple[float, float]]
 """The mean and standard deviation of quantities, by name."""

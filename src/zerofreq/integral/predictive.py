@@ -11,11 +11,11 @@ import pymc as pm
 import xarray as xr
 from pymc.model.transform.optimization import freeze_dims_and_data
 
-from zerofreq.arrays import Array
 from zerofreq.errors import InputError
 from zerofreq.inference.groups import draws_group
 from zerofreq.integral.likelihood import pymc_model
 from zerofreq.integral.posterior import IntegralPosterior
+from zerofreq.support.arrays import Array
 
 GROUPS = ("log_likelihood", "log_prior", "prior_predictive", "posterior_predictive")
 

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from zerofreq.arrays import Array
 from zerofreq.errors import InputError
-from zerofreq.estimate import Estimate
 from zerofreq.integral.posterior import IntegralPosterior
-from zerofreq.spectrum import Spectrum
-from zerofreq.summary import Row, plus_minus
+from zerofreq.results.estimate import Estimate, Plots
+from zerofreq.results.registry import saved
+from zerofreq.spectra.spectrum import Spectrum
+from zerofreq.support.arrays import Array
+from zerofreq.support.summary import Row, plus_minus
 
 POINTS_PER_PARAMETER = 20
 MAX_ZSCORE = 2.0
@@ -17,6 +18,7 @@ MAX_ZSCORE = 2.0
 ERROR_DECAY = 0.38
 
 
+@saved
 @dataclass(frozen=True)
 class CutoffFit:
     """One model at one cutoff. A failed fit has no weight, and says why in ``failure``."""
@@ -33,6 +35,7 @@ class CutoffFit:
     failure: str = ""
 
 
+@saved
 @dataclass(frozen=True)
 class ModelShare:
     """One model's own estimate, and its weight in the average."""
@@ -43,6 +46,7 @@ class ModelShare:
     acint_std: float
 
 
+@saved
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class AcintEstimate(Estimate):
     """An autocorrelation integral, with its standard deviation and diagnostics.
@@ -73,6 +77,11 @@ class AcintEstimate(Estimate):
     spectrum: Spectrum
 
     quantity: ClassVar[str] = "acint"
+    _labels: ClassVar = {
+        "acint": "integral",
+        "corrtime_int": "integrated correlation time",
+        "corrtime_exp": "exponential correlation time",
+    }
 
     @property
     def title(self) -> str:
@@ -166,6 +175,11 @@ class AcintEstimate(Estimate):
             Row(f"  {one.name}", plus_minus(one.acint, one.acint_std), f"weight {one.weight:.2f}")
             for one in self.models
         ]
+
+    def _plots(self) -> Plots:
+        from zerofreq.integral.plots import PLOTS
+
+        return PLOTS
 
     def _json_names(self) -> list[str]:
         names = """acint acint_std corrtime_int corrtime_int_std corrtime_exp corrtime_exp_std model

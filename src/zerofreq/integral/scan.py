@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import FitError, InputError
-from zerofreq.inference.compiled import CompiledModel, Data
+from zerofreq.inference.compiler.compiled import CompiledModel, Data
 from zerofreq.inference.laplace import Gaussian, fit_laplace
 from zerofreq.integral.cutoffs import VALIDATION_FACTOR, CutoffGrid, Window, Windows
 from zerofreq.integral.goodness import cost_zscore, cross_validate
 from zerofreq.integral.likelihood import Priors, compiled_model
 from zerofreq.integral.models import SpectrumModel
-from zerofreq.progress import track
+from zerofreq.support.arrays import Array
+from zerofreq.support.progress import track
 
 ENOUGH_FITS = 10
 

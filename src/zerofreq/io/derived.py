@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import Caution, InputError
 from zerofreq.io.sampling import is_axis
+from zerofreq.support.arrays import Array
 
 ADVICE = "Give the quantity that it was computed from, with one row per step."
 UNIT = r"(?:\s*[\[({].*[\])}]|_[a-z]?s)?"

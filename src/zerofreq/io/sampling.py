@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from zerofreq.arrays import Array
 from zerofreq.errors import Caution, InputError
+from zerofreq.support.arrays import Array
 
 Rows = NDArray[np.intp]
 Place = Callable[[int], str]

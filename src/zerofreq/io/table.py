@@ -9,11 +9,11 @@ from fnmatch import fnmatchcase
 import numpy as np
 from numpy.typing import NDArray
 
-from zerofreq.arrays import Array
 from zerofreq.errors import Caution, InputError
-from zerofreq.io.cells import excerpt
 from zerofreq.io.derived import acf_notes
 from zerofreq.io.sampling import Sampling, axis_names, even_sampling
+from zerofreq.io.text.cells import excerpt
+from zerofreq.support.arrays import Array
 
 MAX_LISTED_NAMES = 100
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from zerofreq.batch import map_tolerantly
 from zerofreq.errors import Caution, InputError, require_positive
+from zerofreq.integral.batch import map_tolerantly
 from zerofreq.integral.estimator import estimate_acint
 from zerofreq.mean.result import MeanEstimate, MeanPosterior, Means
-from zerofreq.runs import Runs
-from zerofreq.screening import FALSE_ALARM
-from zerofreq.sequences import TIME_DIMS, arrays, require_finite
-from zerofreq.spectrum import compute_spectrum
+from zerofreq.series.runs import Runs
+from zerofreq.series.sequences import TIME_DIMS, arrays, require_finite
+from zerofreq.spectra.screening import FALSE_ALARM
+from zerofreq.spectra.spectrum import compute_spectrum
 
 
 def estimate_mean(

@@ -9,10 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from zerofreq.arrays import Array
 from zerofreq.integral.posterior import IntegralPosterior
 from zerofreq.integral.result import AcintEstimate
-from zerofreq.summary import Row, html_table, plus_minus, text_table
+from zerofreq.results.registry import saved
+from zerofreq.support.arrays import Array
+from zerofreq.support.summary import Row, html_table, plus_minus, text_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class MeanPosterior(IntegralPosterior):
         return {"mean": rng.normal(self.centre, np.sqrt(abs(draws["acint"]))), **draws}
 
 
+@saved
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MeanEstimate(AcintEstimate):
     """The mean of ``nsample`` correlated values. Its variance is ``acint``."""

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from zerofreq.arrays import frozen
 from zerofreq.errors import Caution, InputError, require_count, require_finite_number
 from zerofreq.inference.posterior import Mixture, Sampling
 from zerofreq.sinusoid.grid import fixed_grid, refined_grid
@@ -18,7 +17,8 @@ from zerofreq.sinusoid.result import SCORES, FrequencyEstimate, Peak
 from zerofreq.sinusoid.samples import Samples
 from zerofreq.sinusoid.sums import OVERSAMPLING, REACH, FourierSums
 from zerofreq.sinusoid.verdict import false_alarm, judge
-from zerofreq.summary import plain
+from zerofreq.support.arrays import frozen
+from zerofreq.support.summary import plain
 
 MAX_FREQUENCIES = 20_000_000
 CHEAP_FREQUENCIES = 50_000

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import InputError
 from zerofreq.sinusoid.regression import Marginal
 from zerofreq.sinusoid.sums import OVERSAMPLING, REACH
+from zerofreq.support.arrays import Array
 
 # Half a step from its top, a periodogram peak has at least this share of its height.
 MIN_HEIGHT = 0.88

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from zerofreq.errors import FitError
-from zerofreq.inference.cache import source_stamp
-from zerofreq.inference.compiled import compile_model
+from zerofreq.inference.compiler.cache import source_stamp
+from zerofreq.inference.compiler.compiled import compile_model
 from zerofreq.inference.laplace import fit_laplace
 from zerofreq.inference.posterior import Component
 from zerofreq.sinusoid.samples import Samples

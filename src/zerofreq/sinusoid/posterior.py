@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.inference.groups import draws_group, fit_group, series_group
 from zerofreq.inference.nuts import CHAINS
 from zerofreq.inference.posterior import Mixture, Sampling
@@ -13,6 +12,7 @@ from zerofreq.sinusoid.grid import Grid
 from zerofreq.sinusoid.model import centre_time
 from zerofreq.sinusoid.regression import Marginal, Regression
 from zerofreq.sinusoid.samples import Samples
+from zerofreq.support.arrays import Array
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.sinusoid.samples import Samples
 from zerofreq.sinusoid.sums import FourierSums
+from zerofreq.support.arrays import Array
 
 # The inverse root of the determinant has no finite integral around zero and the Nyquist frequency.
 # So frequencies that it favours by more than this factor are left out.

@@ -6,15 +6,17 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri
 
-from zerofreq.arrays import Array
-from zerofreq.estimate import Estimate
-from zerofreq.screening import FALSE_ALARM
-from zerofreq.summary import Row, plus_minus, rounded
+from zerofreq.results.estimate import Estimate, Plots
+from zerofreq.results.registry import saved
+from zerofreq.spectra.screening import FALSE_ALARM
+from zerofreq.support.arrays import Array
+from zerofreq.support.summary import Row, plus_minus, rounded
 
 # The exact quantiles are kept at these normal scores.
 SCORES = np.linspace(-6, 6, 1201)
 
 
+@saved
 @dataclass(frozen=True)
 class Peak:
     """One mode of the exact posterior."""
@@ -23,6 +25,7 @@ class Peak:
     probability: float
 
 
+@saved
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FrequencyEstimate(Estimate):
     """The posterior of ``y = offset + amplitude cos(2π frequency (t - epoch) + phase) + noise``.
@@ -114,6 +117,11 @@ class FrequencyEstimate(Estimate):
             ),
             Row("false-alarm chance", f"{self.false_alarm:.1g}", f"target < {FALSE_ALARM}"),
         ]
+
+    def _plots(self) -> Plots:
+        from zerofreq.sinusoid.plots import PLOTS
+
+        return PLOTS
 
     def _json_names(self) -> list[str]:
         names = """frequency frequency_std period period_std mode least_squares coefficients

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import InputError
-from zerofreq.times import Lattice, find_lattice, finite_vector
+from zerofreq.series.times import Lattice, find_lattice, finite_vector
+from zerofreq.support.arrays import Array
 
 MIN_POINTS = 6
 MIN_TIMES = 4

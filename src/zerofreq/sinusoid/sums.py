@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from zerofreq.arrays import Array
 from zerofreq.sinusoid.samples import Samples
+from zerofreq.support.arrays import Array
 
 # Grid points per 1 / span, which is the width of a periodogram peak.
 OVERSAMPLING = 5

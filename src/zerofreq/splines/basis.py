@@ -10,9 +10,9 @@ from numpy.polynomial import legendre
 from scipy.interpolate import BSpline
 from scipy.special import spherical_jn
 
-from zerofreq.arrays import Array
 from zerofreq.errors import InputError
-from zerofreq.times import finite_vector
+from zerofreq.series.times import finite_vector
+from zerofreq.support.arrays import Array
 
 MAX_SPLINES = 200
 MAX_FOLDS = 1000

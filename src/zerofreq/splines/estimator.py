@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.arrays import frozen
 from zerofreq.errors import Caution, InputError, require_count, require_positive
 from zerofreq.inference.laplace import Gaussian
 from zerofreq.inference.posterior import Mixture, Sampling
@@ -16,7 +15,8 @@ from zerofreq.splines.posterior import SplinePosterior
 from zerofreq.splines.result import SplineEstimate
 from zerofreq.splines.series import Series
 from zerofreq.splines.verdict import judge
-from zerofreq.summary import plain
+from zerofreq.support.arrays import frozen
+from zerofreq.support.summary import plain
 
 MAX_EVEN = 50_000
 MAX_UNEVEN = 2_000

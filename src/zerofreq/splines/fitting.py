@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from zerofreq.errors import FitError, InputError
-from zerofreq.inference.laplace import Gaussian
+from zerofreq.inference.laplace import Gaussian, approach, fit_laplace
 from zerofreq.inference.posterior import Component
-from zerofreq.spectrum import binned
+from zerofreq.spectra.spectrum import binned
 from zerofreq.splines import knots
 from zerofreq.splines.basis import Basis
 from zerofreq.splines.model import STEP_STD, vector_model
@@ -84,7 +84,8 @@ def fit_whittle(series: Series, basis: Basis) -> Component:
 def _fit(series: Series, name: str, data: Any, guess: Gaussian, flat: bool = False) -> Component:
     model = vector_model(name, len(guess.mean), flat, series.unknown_mean)
     try:
-        return Component(model, data, model.density(data).fit(guess))
+        start = approach(model.slope(data), guess)
+        return Component(model, data, fit_laplace(model.density(data).curvature, start))
     except FitError as error:
         advice = "Try other knots, or a lower degree."
         if name == "toeplitz":

@@ -18,7 +18,7 @@ from scipy import fft
 from scipy.linalg import LinAlgError, cho_solve, cholesky
 from scipy.linalg.lapack import dpotri
 
-from zerofreq.arrays import Array
+from zerofreq.support.arrays import Array
 
 
 class Toeplitz:

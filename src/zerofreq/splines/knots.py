@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from zerofreq.arrays import Array
-from zerofreq.spectrum import Spectrum, binned
+from zerofreq.spectra.spectrum import Spectrum, binned
+from zerofreq.support.arrays import Array
 
 # For one sequence, the first interval holds at least this many frequencies.
 MIN_POINTS = 3

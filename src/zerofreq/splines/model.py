@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zerofreq.inference.vector import VectorModel
+from zerofreq.inference.compiler.vector import VectorModel
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.inference.groups import draws_group, fit_group, series_group
 from zerofreq.inference.posterior import Mixture
 from zerofreq.splines.series import Series
+from zerofreq.support.arrays import Array
 
 if TYPE_CHECKING:
     import xarray as xr

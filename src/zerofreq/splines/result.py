@@ -5,14 +5,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import require_probability
-from zerofreq.estimate import Estimate
+from zerofreq.results.estimate import Estimate, Plots
+from zerofreq.results.registry import saved
+from zerofreq.series.times import finite_vector
 from zerofreq.splines.basis import Basis
-from zerofreq.summary import Row, plus_minus
-from zerofreq.times import finite_vector
+from zerofreq.support.arrays import Array
+from zerofreq.support.summary import Row, plus_minus
 
 
+@saved
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SplineEstimate(Estimate):
     """An autocovariance, its spectrum and its integral.
@@ -35,6 +37,7 @@ class SplineEstimate(Estimate):
     time_unit: str = ""
 
     quantity: ClassVar[str] = "acint"
+    _labels: ClassVar = {"acint": "integral", "corrtime_int": "integrated correlation time"}
 
     @property
     def title(self) -> str:
@@ -104,6 +107,11 @@ class SplineEstimate(Estimate):
             ),
             Row("likelihood", f"{self.likelihood}, by {self.method}"),
         ]
+
+    def _plots(self) -> Plots:
+        from zerofreq.splines.plots import PLOTS
+
+        return PLOTS
 
     def _json_names(self) -> list[str]:
         names = (

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import InputError, ZerofreqWarning, require_finite_number, require_positive
-from zerofreq.sequences import checked_values, pieces
-from zerofreq.spectrum import Spectrum, compute_spectrum
-from zerofreq.times import find_lattice, finite_vector
+from zerofreq.series.sequences import checked_values, pieces
+from zerofreq.series.times import find_lattice, finite_vector
+from zerofreq.spectra.spectrum import Spectrum, compute_spectrum
+from zerofreq.support.arrays import Array
 
 MIN_POINTS = 24
 # Times on a grid that is emptier than this are better taken as they come.

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import Caution, InputError
-from zerofreq.periodogram import sum_power
-from zerofreq.runs import Columns, Runs
+from zerofreq.series.runs import Columns, Runs
+from zerofreq.spectra.periodogram import sum_power
+from zerofreq.support.arrays import Array
+from zerofreq.support.units import DEBYE
 from zerofreq.transport import components
 from zerofreq.transport.job import Job
 from zerofreq.transport.mixture import check_pairing, reduced_power
 from zerofreq.transport.result import TransportEstimate
-from zerofreq.transport.units import DEBYE
 
 
 def shear_viscosity(

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import Caution, InputError
 from zerofreq.io import Table
+from zerofreq.support.arrays import Array
 
 # The order of LAMMPS's compute pressure, and that of a full tensor.
 _ORDERS = {6: ["xx", "yy", "zz", "xy", "xz", "yz"], 9: [a + b for a in "xyz" for b in "xyz"]}

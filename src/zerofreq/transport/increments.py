@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import Caution
-from zerofreq.periodogram import row_chunks
-from zerofreq.sequences import checked_values
+from zerofreq.series.sequences import checked_values
+from zerofreq.spectra.periodogram import row_chunks
+from zerofreq.support.arrays import Array
 
 # In units of the median step, which is 0.67 σ. A step across the whole range need not be as large.
 MAX_STEP = 15

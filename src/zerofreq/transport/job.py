@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
-from zerofreq.arrays import Array
 from zerofreq.errors import Caution, InputError
 from zerofreq.integral.estimator import estimate_acint
-from zerofreq.periodogram import PowerSum, sum_power
-from zerofreq.runs import Columns, Runs, is_list_of_runs, open_tables, require_alike
-from zerofreq.sequences import time_last
-from zerofreq.spectrum import spectrum_of
-from zerofreq.summary import Row
+from zerofreq.series.runs import Columns, Runs, is_list_of_runs, open_tables, require_alike
+from zerofreq.series.sequences import time_last
+from zerofreq.spectra.periodogram import PowerSum, sum_power
+from zerofreq.spectra.spectrum import spectrum_of
+from zerofreq.support.arrays import Array
+from zerofreq.support.summary import Row
 from zerofreq.transport.components import usual_columns
 from zerofreq.transport.increments import rates
 from zerofreq.transport.result import TransportEstimate

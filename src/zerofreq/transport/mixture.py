@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import Caution, InputError
-from zerofreq.periodogram import PowerSum, sum_power
-from zerofreq.sequences import checked_values
+from zerofreq.series.sequences import checked_values
+from zerofreq.spectra.periodogram import PowerSum, sum_power
+from zerofreq.support.arrays import Array
 
 # Printed currents are rounded, so a dependence among them is never exact.
 MIN_INDEPENDENCE = 1e-5

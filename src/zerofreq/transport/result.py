@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 from zerofreq.integral.result import AcintEstimate
+from zerofreq.results.registry import saved
 
 
+@saved
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TransportEstimate(AcintEstimate):
     """An autocorrelation integral whose prefactor makes it a physical quantity.

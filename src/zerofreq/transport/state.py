@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.arrays import Array
 from zerofreq.errors import Caution, InputError, require_count, require_positive
 from zerofreq.io import Table
-from zerofreq.runs import Runs
-from zerofreq.summary import Row
-from zerofreq.times import SECONDS
-from zerofreq.transport.units import UNIT_NAMES, UnitSystem, unit_system
+from zerofreq.series.runs import Runs
+from zerofreq.support.arrays import Array
+from zerofreq.support.summary import Row
+from zerofreq.support.units import SECONDS, UNIT_NAMES, UnitSystem, unit_system
 
 FLUX_FORMS = ("extensive", "per-volume", "per-atom")
 # Between runs of one state, or between a thermostat's target and the mean of a run.

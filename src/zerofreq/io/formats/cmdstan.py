@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from zerofreq.errors import Caution
 from zerofreq.io.derived import refusal
-from zerofreq.io.layout import read_columns
-from zerofreq.io.sections import opens_with, split_sections
 from zerofreq.io.source import Source
 from zerofreq.io.table import Table
+from zerofreq.io.text.layout import read_columns
+from zerofreq.io.text.sections import opens_with, split_sections
 
 MARKER = re.compile(rb"#\s*stan_version_major")
 

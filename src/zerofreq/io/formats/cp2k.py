@@ -2,9 +2,9 @@
 
 import re
 
-from zerofreq.io.sections import opens_with, read_sections
 from zerofreq.io.source import Source
 from zerofreq.io.table import Table
+from zerofreq.io.text.sections import opens_with, read_sections
 
 MARKER = re.compile(rb"# +Step(?: Nr\.)? +Time ?\[fs\]")
 

@@ -1,9 +1,9 @@
 """GROMACS's binary energy files."""
 
 from zerofreq.errors import Caution
-from zerofreq.io.rows import unique_names
 from zerofreq.io.source import Source
 from zerofreq.io.table import Metadata, Table
+from zerofreq.io.text.rows import unique_names
 
 MAGIC = (-55555).to_bytes(4, "big", signed=True)
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from pyedr import pyedr
 
-from zerofreq.arrays import Array
 from zerofreq.errors import InputError
 from zerofreq.io.source import MAX_COLUMNS, Source
+from zerofreq.support.arrays import Array
 
 FRAME_MAGIC = (-7777777).to_bytes(4, "big", signed=True)
 MAX_BLOCKS = 10_000

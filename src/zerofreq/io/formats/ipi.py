@@ -3,9 +3,9 @@
 import re
 from dataclasses import replace
 
-from zerofreq.io.sections import opens_with, read_sections
 from zerofreq.io.source import Source
 from zerofreq.io.table import Table
+from zerofreq.io.text.sections import opens_with, read_sections
 
 MARKER = re.compile(rb"#\s+col(?:umn|s\.)\s+1(?:-\d+)?\s+-->")
 ENTRY = re.compile(

@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 
 from zerofreq.io.sampling import is_axis
-from zerofreq.io.sections import opens_with, read_sections
 from zerofreq.io.source import Source
 from zerofreq.io.table import Table
+from zerofreq.io.text.sections import opens_with, read_sections
 
 # A user can replace either title line.
 MARKER = re.compile(rb"# (?:Time-averaged data for fix|TimeStep\s)")

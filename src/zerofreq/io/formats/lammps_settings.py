@@ -4,8 +4,8 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from zerofreq.io.cells import Dialect
 from zerofreq.io.table import Metadata
+from zerofreq.io.text.cells import Dialect
 
 DEFAULT_TIMESTEPS = {
     "lj": 0.005,

@@ -2,8 +2,8 @@
 
 import re
 
-from zerofreq.io.rows import RowReader
 from zerofreq.io.source import Line, Source
+from zerofreq.io.text.rows import RowReader
 
 MULTI_BANNER = re.compile(r"-+ Step +(\S+) -+ CPU = *(\S+)")
 MULTI_PAIRS = re.compile(r"(?:\s*+[^\s=]++ *= *\S++)+\s*")

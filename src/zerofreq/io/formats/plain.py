@@ -1,8 +1,8 @@
 """Columns separated by whitespace, commas, semicolons or tabs, from no program in particular."""
 
-from zerofreq.io.layout import read_columns
 from zerofreq.io.source import Source
 from zerofreq.io.table import Table
+from zerofreq.io.text.layout import read_columns
 
 
 def recognises(source: Source) -> bool:

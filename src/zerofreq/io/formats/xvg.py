@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 
 from zerofreq.errors import Caution
 from zerofreq.io.derived import refusal
-from zerofreq.io.layout import read_columns
 from zerofreq.io.sampling import STEP_NAME, TIME_NAME, unit_symbol
-from zerofreq.io.sections import join_restarts, opens_with, split_sections
 from zerofreq.io.source import HEAD_BYTES, Source
 from zerofreq.io.table import Metadata, Table
+from zerofreq.io.text.layout import read_columns
+from zerofreq.io.text.sections import join_restarts, opens_with, split_sections
 
 SIGNATURE = re.compile(rb"@\s*(?:(?:title|[xy]axis|s\d+|legend|version|with)\s|(?i:type)\s+xy)")
 MARKER = re.compile(rb"(?<!\S)(?:@|&[ \t]*(?:\n|\Z))|\A(?=\s*[-+.\d#])")

@@ -1,0 +1,106 @@
+"""A PyTensor graph becomes machine code, by Numba."""
+
+import atexit
+import io
+import os
+import pickle
+import shutil
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import serialize
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
+
+from zerofreq.inference.compiler import cache
+
+Kernel = Callable[..., tuple[Any, ...]]
+"""Takes C-contiguous arrays of the declared types, unchecked, and returns a tuple of arrays."""
+
+# On loading, Numba imports the module that a function came from, for globals that machine code
+# never reads. Naming this module instead saves importing PyTensor.
+NO_GLOBALS = "builtins"
+# Arithmetic may be reordered, but NaN and infinity keep their meaning.
+FAST_MATH = {"arcp", "contract", "nsz", "reassoc"}
+
+
+def compiler_settings() -> AbstractContextManager[Any]:
+    """Set PyTensor up for building and compiling graphs. No C++ compiler is needed."""
+    if "pytensor" not in sys.modules:
+        _give_pytensor_a_folder()
+    import pytensor
+
+    return pytensor.config.change_flags(cxx="", numba__cache=False, floatX="float64")
+
+
+def compile_kernels(signatures: list[tuple[Any, Any]], key: str | None) -> list[Kernel]:
+    """Compile graphs that belong together. With a ``key`` they are kept on disk, as one entry."""
+    from pytensor.link.numba.dispatch.basic import get_numba_type
+
+    functions = [_jit(inputs, outputs) for inputs, outputs in signatures]
+    results = []
+    for function, (inputs, _) in zip(functions, signatures, strict=True):
+        types = tuple(get_numba_type(variable.type, layout="C") for variable in inputs)
+        function.compile(types)
+        results.append(function.overloads[types])
+    if key is not None and not any(result.library.has_dynamic_globals for result in results):
+        cache.store(key, serialize.dumps([result._reduce() for result in results]))
+    return [result.entry_point for result in results]
+
+
+def load_kernels(key: str) -> list[Kernel] | None:
+    """Load kernels the way Numba's own cache does, which cannot be used without the graph."""
+    payload = cache.fetch(key)
+    if payload is None:
+        return None
+    context = cpu_target.target_context
+    context.refresh()
+    kernels = []
+    for library, description, *rest in _Unpickler(io.BytesIO(payload)).load():
+        description.modname = NO_GLOBALS
+        kernels.append(CompileResult._rebuild(context, library, description, *rest).entry_point)
+    return kernels
+
+
+def _give_pytensor_a_folder() -> None:
+    """PyTensor insists on writing in the home folder, which is read-only on many compute nodes."""
+    flags, folder = os.environ.get("PYTENSOR_FLAGS", ""), Path("~/.pytensor").expanduser()
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+    if "compiledir" not in flags and not os.access(folder, os.W_OK):
+        scratch = tempfile.mkdtemp(prefix="zerofreq-")
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={scratch},{flags}"
+
+
+def _jit(inputs: list[Any], outputs: list[Any]) -> Any:
+    import pytensor
+    from pymc.logprob.utils import local_remove_check_parameter
+    from pytensor.compile.mode import get_mode
+    from pytensor.graph.rewriting.basic import in2out
+
+    from zerofreq.inference.compiler.loops import UnsupportedGraphError, as_loops
+
+    with suppress(UnsupportedGraphError, RecursionError):
+        return numba.njit(as_loops(inputs, outputs), error_model="numpy", fastmath=FAST_MATH)
+    mode = get_mode("NUMBA").register((in2out(local_remove_check_parameter), 0.5))
+    with warnings.catch_warnings():
+        # A loop with very many operands is split in two, which costs next to nothing.
+        warnings.filterwarnings("ignore", "Loop fusion failed")
+        function = pytensor.function(inputs, outputs, mode=mode, on_unused_input="ignore")
+    # The bare Numba function skips PyTensor's input checks, which cost more than the work.
+    return function.vm.jit_fn
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if (module, name) == ("numba.core.environment", "_rebuild_env"):
+            return lambda _module_name, *rest: found(NO_GLOBALS, *rest)
+        return found

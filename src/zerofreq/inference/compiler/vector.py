@@ -1,0 +1,95 @@
+"""A PyMC model of one long vector, whose cost lies in operations that NumPy already does well.
+
+``CompiledModel`` would need a new compilation, of a Hessian with hundreds of terms, for each
+length. Here PyTensor runs the graph of the gradient as it is, and the Hessian is its difference.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from zerofreq.inference.compiler.compiled import PYTENSOR_LOCK, Data, Slope
+from zerofreq.inference.compiler.kernel import compiler_settings
+from zerofreq.support.arrays import Array
+from zerofreq.support.progress import track
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+DIFFERENCE = 1e-5
+# Over this distance the Hessian changes by less than a per mille, so it is not computed again.
+SAME_PLACE = 1e-3
+
+
+class VectorModel:
+    """The log density of a model whose only free variable is an unconstrained vector of logs."""
+
+    def __init__(self, build: Callable[[], "pm.Model"]) -> None:
+        import pytensor
+        from pytensor.compile.mode import Mode
+        from pytensor.graph.replace import clone_replace
+
+        self._build = build
+        with PYTENSOR_LOCK, compiler_settings():
+            model = build()
+            (point,) = model.value_vars
+            inputs = {shared: shared.type(shared.name) for shared in model.data_vars}
+            logp = clone_replace(model.logp(), inputs)
+            self._function = pytensor.function(
+                [point, *inputs.values()],
+                [logp, pytensor.grad(logp, point)],
+                mode=Mode(linker="py", optimizer="merge"),
+                on_unused_input="ignore",
+            )
+        self._name, self._data_names = point.name, [shared.name for shared in inputs]
+
+    def slope(self, data: Data) -> Slope:
+        """Return the log density with its gradient."""
+        arguments = [data[name] for name in self._data_names]
+
+        def slope(point: Array) -> tuple[float, Array]:
+            # A PyTensor function keeps its arguments in itself, so serves one thread at a time.
+            with PYTENSOR_LOCK, np.errstate(all="ignore"):
+                logp, gradient = self._function(point, *arguments)
+            return float(logp), gradient
+
+        return slope
+
+    def density(self, data: Data) -> "VectorDensity":
+        """Return the log posterior density for these data."""
+        return VectorDensity(self.slope(data))
+
+    def evaluate(self, points: Array, data: Data) -> dict[str, Array]:
+        """Return the vector under its name."""
+        return {self._name: points}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return VectorModel, (self._build,)
+
+
+class VectorDensity:
+    """A log density whose Hessian costs a gradient per coordinate, so is computed sparingly."""
+
+    def __init__(self, slope: Slope) -> None:
+        self._slope = slope
+        self._last: tuple[Array, Array] | None = None
+
+    def logp(self, point: Array) -> float:
+        """Return the log density."""
+        return self._slope(point)[0]
+
+    def curvature(self, point: Array) -> tuple[float, Array, Array]:
+        """Return the log density, its gradient and its Hessian."""
+        logp, gradient = self._slope(point)
+        if not math.isfinite(logp):
+            return logp, gradient, np.outer(gradient, gradient)
+        if self._last is None or abs(point - self._last[0]).max() > SAME_PLACE:
+            moved = track(list(point + DIFFERENCE * np.eye(len(point))), "computing the Hessian")
+            hessian = np.array([self._slope(near)[1] - gradient for near in moved]) / DIFFERENCE
+            # The flatter of two coordinates has the smaller gradient, and so less rounding in it.
+            size = abs(hessian.diagonal())
+            flatter = np.where(size[:, None] > size, hessian, hessian.T)
+            self._last = point.copy(), (flatter + flatter.T) / 2
+        return logp, gradient, self._last[1]

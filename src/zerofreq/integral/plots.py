@@ -1,0 +1,155 @@
+"""The plots of an autocorrelation integral."""
+
+from collections.abc import Iterator
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from scipy import integrate, special
+
+from zerofreq.integral.result import MAX_ZSCORE, AcintEstimate
+from zerofreq.results import style
+
+
+def spectrum(result: AcintEstimate, ax: Axes) -> None:
+    """The low end of the spectrum, the fit, and the weights that cut it off."""
+    observed, weights = (
+        result.idata["observed_data"]["spectrum"],
+        result.idata["constant_data"]["weights"],
+    )
+    band = result.idata["band"]["model_spectrum"]
+    # Where the weights have faded, the fit is an extrapolation and says nothing.
+    band = band.isel(freq=band["freq"].values <= 1.4 * result.fcut)
+    size = np.clip(40 / np.sqrt(len(observed)), 1.5, 5)
+    ax.plot(observed["freq"], observed, ".", color=style.DATA, markersize=size, label="spectrum")
+    style.draw_band(ax, band["freq"].values, *band.values[[1, 0, 2]])
+    low, high = result.interval(0.95, "acint")
+    ax.plot([0, 0], [low, high], "-_", color=style.ACCENT, linewidth=2.5, label="integral")
+    top = 1.3 * max(float(observed.max()), high)
+    # The weights run from 0 to 1 on their own axis, at the right.
+    ax.plot(weights["freq"], 0.98 * top * weights, ":", color="k", label="cutoff weight")
+    scale = (lambda y: y / (0.98 * top), lambda weight: weight * 0.98 * top)
+    ax.secondary_yaxis("right", functions=scale).set_ylabel("weight")
+    ax.set(
+        xlabel=style.frequency_label(result.spectrum.time_unit),
+        ylabel=style.label("spectrum", result.spectrum.unit),
+    )
+    ax.set_ylim(0, top)
+    ax.locator_params(axis="x", nbins=5)
+    style.legend(ax, loc="upper right")
+
+
+def cutoffs(result: AcintEstimate, ax: Axes) -> None:
+    """The integral from each cutoff, with one standard deviation."""
+    for name, colour, scan in _scans(result):
+        ax.errorbar(
+            scan["fcut"],
+            scan["acint"],
+            scan["acint_std"],
+            fmt=".",
+            color=colour,
+            linewidth=0.6,
+            markersize=3,
+            label=name,
+        )
+    _draw_integral(ax, result)
+    ax.set_ylim(max(0, result.acint - 7 * result.acint_std), result.acint + 7 * result.acint_std)
+    _against_cutoff(result, ax, style.quantity_label(result, "acint"))
+
+
+def weights(result: AcintEstimate, ax: Axes) -> None:
+    """The weight of each cutoff in the average."""
+    for name, colour, scan in _scans(result):
+        ax.plot(scan["fcut"], scan["weight"], ".-", color=colour, label=name)
+    if failed := [fit.fcut for fit in result.scan if fit.failure]:
+        ax.plot(failed, np.zeros(len(failed)), "x", color=style.DATA, label="failed")
+    _against_cutoff(result, ax, "weight in the average")
+
+
+def zscores(result: AcintEstimate, ax: Axes) -> None:
+    """Both Z-scores at each cutoff. They should stay below 2 where there is weight."""
+    for _, colour, scan in _scans(result):
+        ax.plot(scan["fcut"], scan["criterion_zscore"], "-", marker=".", color=colour)
+        ax.plot(scan["fcut"], scan["cost_zscore"], "--", marker="+", markersize=3, color=colour)
+    ax.plot([], [], "-", marker=".", color="0.3", label="criterion")
+    ax.plot([], [], "--", marker="+", color="0.3", label="cost")
+    ax.axhline(MAX_ZSCORE, color="k", linewidth=0.8, linestyle=":", label="target")
+    ax.set_ylim(-4, 10)
+    _against_cutoff(result, ax, "Z-score")
+
+
+def residuals(result: AcintEstimate, ax: Axes) -> None:
+    """The amplitudes below the cutoff as normal scores. A sound fit puts them on the line."""
+    data, band = result.idata["constant_data"], result.idata["band"]["model_spectrum"]
+    inside = data["freq"].values <= result.fcut
+    fitted = np.interp(data["freq"][inside], band["freq"], band.sel(quantile=0.5))
+    shapes = data["shapes"].values[inside]
+    scaled = shapes * result.idata["observed_data"]["spectrum"].values[inside] / fitted
+    lower, upper = special.gammainc(shapes, scaled), special.gammaincc(shapes, scaled)
+    scores = np.sort(np.where(lower < 0.5, special.ndtri(lower), -special.ndtri(upper)))
+    rank, count = np.arange(1, len(scores) + 1), len(scores)
+    expected = special.ndtri((rank - 0.5) / count)
+    limits = (special.ndtri(special.betaincinv(rank, count + 1 - rank, p)) for p in (0.025, 0.975))
+    ax.fill_between(expected, *limits, color=style.FIT, alpha=0.2, linewidth=0, label="95 % band")
+    ax.plot(expected, expected, color=style.FIT, linewidth=1)
+    ax.plot(expected, scores, ".", color="0.3", markersize=4, label="residuals")
+    ax.set(xlabel="expected normal score", ylabel="observed normal score")
+    style.legend(ax)
+
+
+def running_integral(result: AcintEstimate, ax: Axes) -> None:
+    """The classic running integral of the ACF, whose plateau should lie near the estimate."""
+    source, amplitudes = result.spectrum, result.spectrum.amplitudes
+    if source.freqs[0] != 0:
+        amplitudes = np.append(0, amplitudes)
+    acf = np.fft.irfft(amplitudes, source.nstep) * 2 / source.timestep
+    # Far enough to see the plateau: the fit says that the ACF has decayed by about 1 / fcut.
+    count = int(np.clip(3 / (result.fcut * source.timestep), 8, source.nstep // 2))
+    lags = source.timestep * np.arange(count)
+    ax.plot(
+        lags,
+        integrate.cumulative_trapezoid(acf[:count], lags, initial=0),
+        color="0.3",
+        label="running integral",
+    )
+    _draw_integral(ax, result)
+    ax.set(
+        xlabel=style.label("lag", source.time_unit), ylabel=style.quantity_label(result, "acint")
+    )
+    style.legend(ax)
+
+
+def _draw_integral(ax: Axes, result: AcintEstimate) -> None:
+    ax.axhspan(*result.interval(0.95, "acint"), color=style.ACCENT, alpha=0.15, linewidth=0)
+    ax.axhline(result.acint, color=style.ACCENT, label="estimate, 95 % interval")
+
+
+def _scans(result: AcintEstimate) -> Iterator[tuple[str, str, Any]]:
+    scan = result.idata["scan"].to_dataset()
+    colours = cycle(colour for colour in style.COLOURS if colour != style.ACCENT)
+    for share, colour in zip(result.models, colours, strict=False):
+        fitted = (scan["model"] == share.name) & (scan["failure"] == "")
+        yield style.label(share.name), colour, scan.isel(cutoff=fitted.values)
+
+
+def _against_cutoff(result: AcintEstimate, ax: Axes, ylabel: str) -> None:
+    tried = [fit.fcut for fit in result.scan]
+    ax.set(
+        xscale="log",
+        xlabel=f"cutoff {style.frequency_label(result.spectrum.time_unit)}",
+        ylabel=ylabel,
+    )
+    middle, half = np.sqrt(min(tried) * max(tried)), max(np.sqrt(max(tried) / min(tried)), 3.2)
+    ax.set_xlim(middle / half / 1.1, middle * half * 1.1)
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    style.legend(ax)
+
+
+PLOTS = {
+    plot.__name__: plot
+    for plot in (spectrum, style.posterior, running_integral, residuals, cutoffs, weights, zscores)
+}

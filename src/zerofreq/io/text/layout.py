@@ -1,0 +1,102 @@
+"""How a table is written, in a file that does not say: its columns and its decimal mark."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from itertools import islice
+
+from zerofreq.errors import InputError
+from zerofreq.io.source import Line, Source
+from zerofreq.io.table import Table
+from zerofreq.io.text.cells import COMMENT, Dialect, excerpt
+from zerofreq.io.text.delimiter import find_delimiter
+from zerofreq.io.text.ending import read_to_end
+from zerofreq.io.text.header import MAX_PREAMBLE_LINES, read_preamble
+from zerofreq.io.text.rows import RowReader
+
+GENERIC_FORMATS = {None: "plain", "\t": "tsv", ",": "csv", ";": "csv"}
+SAMPLE_LINES = 100
+SAMPLE_BYTES = 2**18
+TWO_INTEGERS = re.compile(r"-?\d+,\d+")
+NUMBER_IN_LINE = re.compile(r'(?:^|[\s,;"])[+−-]?\.?\d[\d.]*+(?:[eEdD][+-]?\d+)?(?:$|[\s,;"])')
+HEADING_LINE = re.compile(r"\s*(?:[#@]|&?\s*$)")
+
+
+def sample_rows(source: Source) -> list[str]:
+    """Return the first lines that hold a number, from which to tell how the table is written."""
+    sample: list[Line] = []
+    for line in islice(source.lines(), MAX_PREAMBLE_LINES):
+        if not COMMENT.match(line.text) and NUMBER_IN_LINE.search(line.text):
+            sample.append(line)
+            if len(sample) == SAMPLE_LINES or line.end - sample[0].start > SAMPLE_BYTES:
+                break
+    return [line.text for line in sample]
+
+
+def read_columns(
+    source: Source, format: str = "", names: Callable[[int], list[str]] = lambda width: []
+) -> Table:
+    """Read one table, with or without titles and a header.
+
+    A format that has its own way to name columns gives ``names``, a function of their number.
+    """
+    texts = sample_rows(source)
+    delimiter = find_delimiter(texts)
+    sample = [Dialect(delimiter).split(text) for text in texts]
+    dialect = Dialect(delimiter, _decimal_mark(source, sample, delimiter))
+    numeric = _numeric_columns(source, sample, dialect)
+    rows = RowReader(source, names(len(numeric)), numeric, dialect)
+    first = _below_heading(rows, len(sample)) if rows.header else read_preamble(rows)
+    if delimiter == "," and not rows.header and all(map(TWO_INTEGERS.fullmatch, texts)):
+        message = "was read as two columns. If the comma marks decimals, write a point instead."
+        rows.note("doubtful-comma", first.number, f"{excerpt(first.text)} {message}")
+    read_to_end(rows, first)
+    return rows.table(format or GENERIC_FORMATS[delimiter])
+
+
+def _below_heading(rows: RowReader, nsampled: int) -> Line:
+    """Return where the rows start, after checking them against the names that a format gave."""
+    below = (line for line in rows.source.lines() if not HEADING_LINE.match(line.text))
+    first, named, width = next(below), len(rows.header), len(rows.numeric)
+    if rows.dialect.delimiter and rows.numeric[named:] == [False]:  # a delimiter ends each line
+        rows.header = [*rows.header, ""]
+    elif named != width:
+        rows.numeric = [True] * named
+        if nsampled > 1:  # a single row may be half-written
+            rows.reject(first.number, f"the header names {named} columns, but rows have {width}.")
+    return first
+
+
+def _decimal_mark(source: Source, sample: list[list[str]], delimiter: str | None) -> str:
+    def written_with(mark: str) -> list[str]:
+        number = Dialect(decimal=mark).number
+        return [cell for row in sample for cell in row if mark in cell and number(cell) is not None]
+
+    commas = written_with(",")
+    # Cells with the rarer mark are left to be reported as no numbers.
+    if not all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in commas):
+        return "," if len(commas) > len(written_with(".")) else "."
+    if not commas or written_with("."):
+        return "."
+    if delimiter == ";":
+        return ","
+    raise InputError(
+        f"{source.name}: the comma in {commas[0]!r} could mark decimals or thousands. "
+        "Save the file with decimal points and without thousands separators."
+    )
+
+
+def _numeric_columns(source: Source, sample: list[list[str]], dialect: Dialect) -> list[bool]:
+    """Tell for each column whether it mostly holds numbers, in rows of the usual width."""
+    masks = [mask for mask in map(dialect.numeric, sample) if any(mask)]
+    if not masks:
+        raise InputError(f"{source.name} holds no rows of numbers.")
+    # Titles hold few numbers, and so does a row that was cut off: count numbers, not lines.
+    widths: Counter[int] = Counter()
+    for mask in masks:
+        widths[len(mask)] += sum(mask)
+    width = widths.most_common(1)[0][0]
+    masks = [mask for mask in masks if len(mask) == width]
+    counts = [sum(column) for column in zip(*masks, strict=True)]
+    most = max(counts)
+    return [2 * count > most for count in counts]

@@ -1,1 +1,0 @@
-"""Presentation: plots and the HTML page. Nothing here computes an estimate."""

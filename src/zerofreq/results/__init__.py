@@ -1,0 +1,1 @@
+"""What every estimate can do: print, plot, report, compare and save."""

@@ -1,0 +1,139 @@
+"""Estimates of one thing, by different methods, side by side."""
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from zerofreq.errors import InputError
+from zerofreq.results.estimate import Estimate
+from zerofreq.support.summary import from_to, html_table, plain, plus_minus, text_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Well above the Monte Carlo error of 4000 draws, which is about 0.03 σ and 2 %.
+MAX_SHIFT = 0.2
+MAX_WIDTH_RATIO = 1.15
+_FAITHFULNESS = {"laplace": 0, "nuts": 1, "grid": 2}
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """One quantity of one estimate, against the reference.
+
+    ``shift`` is the difference of the means in the reference's σ, ``width_ratio`` the ratio of
+    the σ, and ``interval`` the 95 % interval.
+    """
+
+    quantity: str
+    label: str
+    mean: float
+    std: float
+    interval: tuple[float, float]
+    shift: float
+    width_ratio: float
+
+    @property
+    def agrees(self) -> bool:
+        """Whether the difference is too small to matter."""
+        similar = 1 / MAX_WIDTH_RATIO < self.width_ratio < MAX_WIDTH_RATIO
+        return similar and abs(self.shift) < MAX_SHIFT
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison:
+    """The ``estimates`` by label, and a row for each of them and each quantity they share."""
+
+    estimates: dict[str, Estimate]
+    reference: str
+    rows: tuple[Contrast, ...]
+
+    @property
+    def agrees(self) -> bool:
+        """Whether all estimates agree on the main quantity."""
+        return all(row.agrees for row in self.rows if row.quantity == self.rows[0].quantity)
+
+    @property
+    def verdict(self) -> str:
+        """The outcome in words."""
+        main = self.rows[0].quantity
+        differing = [row for row in self.rows if not row.agrees]
+        sentences = [
+            f"On {main}, {row.label} differs from {self.reference}: it lies {abs(row.shift):.2f} σ "
+            f"{'higher' if row.shift > 0 else 'lower'}, with {row.width_ratio:.2f} times the width."
+            for row in differing
+            if row.quantity == main
+        ]
+        methods = {estimate.method for estimate in self.estimates.values()}
+        if not sentences:
+            *first, last = self.estimates
+            sentences.append(f"{', '.join(first)} and {last} agree on {main}.")
+        elif len(methods) == len(self.estimates):
+            sentences.append(f"For the same data and model, rely on {self.reference}.")
+        if others := dict.fromkeys(row.quantity for row in differing if row.quantity != main):
+            sentences.append(f"They {'' if self.agrees else 'also '}differ on {', '.join(others)}.")
+        for label, estimate in self.estimates.items():
+            if estimate.sampler and any(estimate.sampler.cautions()):
+                sentences.append(f"But the sampler had trouble: see the warnings of {label}.")
+        return " ".join(sentences)
+
+    def plot(self, quantity: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Overlay the posteriors of the main quantity, or of a named one."""
+        from zerofreq.results.plots import overlay
+
+        return overlay(self.estimates, quantity, ax)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the reference's HTML page, with this comparison in it."""
+        from zerofreq.results.page import write_page
+
+        write_page(path, self.estimates[self.reference], self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the comparison as values that JSON can hold."""
+        outcome = {"reference": self.reference, "agrees": self.agrees, "verdict": self.verdict}
+        return plain(outcome | {"rows": self.rows})
+
+    def __repr__(self) -> str:
+        return f"{text_table('Comparison', self._lines())}\n{self.verdict}"
+
+    def _repr_html_(self) -> str:
+        return html_table("Comparison", self._lines(), [self.verdict])
+
+    def _lines(self) -> list[list[str]]:
+        lines = [["quantity", "method", "estimate", "95 % interval", "shift/σ", "width ratio"]]
+        for row in self.rows:
+            against = [f"{row.shift:+.2f}", f"{row.width_ratio:.2f}"]
+            figures = [plus_minus(row.mean, row.std), from_to(row.interval, row.std)]
+            is_reference = row.label == self.reference
+            lines.append(
+                [row.quantity, row.label, *figures, *(["", ""] if is_reference else against)]
+            )
+        return lines
+
+
+def compare(*estimates: Estimate) -> Comparison:
+    """Lay estimates side by side. The most exact method, or else the last, is the reference."""
+    if len(estimates) < 2 or not all(isinstance(item, Estimate) for item in estimates):
+        raise InputError("compare needs two or more estimates.")
+    if len({item.quantity for item in estimates}) > 1:
+        titles = " and ".join(dict.fromkeys(item.title.lower() for item in estimates))
+        raise InputError(f"These are estimates of different things: {titles}.")
+    if len(units := {item._unit(item.quantity) for item in estimates} - {""}) > 1:
+        raise InputError(f"These estimates are in different units: {', '.join(sorted(units))}.")
+
+    labels = [item.method for item in estimates]
+    if len(set(labels)) < len(labels):
+        labels = [f"{label} {number}" for number, label in enumerate(labels, 1)]
+    labelled = dict(zip(labels, estimates, strict=True))
+    reference = max(reversed(labelled), key=lambda label: _FAITHFULNESS[labelled[label].method])
+
+    rows = []
+    for name in dict.fromkeys([estimates[0].quantity, *estimates[0]._scalars()]):
+        if all(name in item._scalars() for item in estimates):
+            centre, width = labelled[reference]._moments(name)
+            for label, item in labelled.items():
+                mean, std = item._moments(name)
+                against = (mean - centre) / width, std / width
+                rows.append(Contrast(name, label, mean, std, item.interval(0.95, name), *against))
+    return Comparison(labelled, reference, tuple(rows))

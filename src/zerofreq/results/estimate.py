@@ -1,0 +1,200 @@
+"""What every estimate can do: give intervals, print, plot, save, and hand its draws to ArviZ.
+
+Matplotlib and xarray are slow to import, so the methods that need them import them when called.
+"""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import astuple, dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+
+from zerofreq.errors import Caution, InputError, require_probability
+from zerofreq.inference.nuts import MAX_DIVERGENT, MAX_RHAT, MIN_ESS, SamplerReport
+from zerofreq.inference.posterior import MAX_PARETO_K
+from zerofreq.support.arrays import Array
+from zerofreq.support.summary import Row, from_to, html_table, plain, text_table
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+Plots = Mapping[str, Callable[[Any, "Axes"], None]]
+"""Functions that draw an estimate, by kind. The docstring of each is its caption."""
+
+
+class Posterior(Protocol):
+    """Where an estimate gets its draws, which may not be made until they are asked for."""
+
+    @property
+    def draws(self) -> Mapping[str, Array]:
+        """The draws of each quantity, by chain and draw."""
+
+    @property
+    def pareto_k(self) -> float | None:
+        """See ``Estimate.pareto_k``."""
+
+    def groups(self, estimate: Any) -> dict[str, "xr.Dataset"]:
+        """Return new copies of the groups of the estimate's DataTree."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimate(ABC):
+    """The base of all results.
+
+    ``warnings`` are reasons to doubt it. ``notes`` say what was done to the data on the way in,
+    ``inputs`` where each input came from, and ``settings`` how to repeat the run. ``sampler``
+    holds the diagnostics of NUTS, if it was used.
+    """
+
+    method: str
+    warnings: tuple[Caution, ...]
+    settings: Mapping[str, Any]
+    sampler: SamplerReport | None = None
+    notes: tuple[Caution, ...] = ()
+    inputs: tuple[Row, ...] = ()
+    _posterior: Posterior = field(metadata={"saved": False})
+
+    quantity: ClassVar[str]
+    """The name of the main quantity, as an attribute and in the posterior."""
+    _labels: ClassVar[Mapping[str, str]] = {}
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """What was estimated."""
+
+    def interval(self, prob: float = 0.95, name: str | None = None) -> tuple[float, float]:
+        """Return the equal-tailed credible interval of the main quantity, or of a named one."""
+        require_probability(prob)
+        if (name := name or self.quantity) not in (known := self._scalars()):
+            raise InputError(f"There is no quantity {name!r}. Known are {', '.join(known)}.")
+        return self._interval(prob, name)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The posterior, the data and the fit, as an xarray DataTree for ArviZ."""
+        import xarray as xr
+
+        return xr.DataTree.from_dict(self._posterior.groups(self))
+
+    @property
+    def pareto_k(self) -> float | None:
+        """A check of the Laplace approximation that needs no sampler: above 0.7, ask for NUTS.
+
+        It is the k̂ of Pareto-smoothed importance sampling. Other methods give None.
+        """
+        return self._posterior.pareto_k
+
+    def summary(self) -> str:
+        """Return the estimate, its diagnostics beside their targets, and any warnings."""
+        return "\n".join([text_table(self.title, self._lines()), *self._remarks()])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the main attributes as values that JSON can hold, with None for NaN."""
+        common = {
+            "interval": self.interval(0.95),
+            "method": self.method,
+            "pareto_k": self.pareto_k,
+            "sampler": self.sampler,
+            "warnings": self.warnings,
+            "notes": self.notes,
+            "inputs": {row.label: {"value": row.text, "source": row.remark} for row in self.inputs},
+            "settings": self.settings,
+        }
+        return plain({name: getattr(self, name) for name in self._json_names()} | common)
+
+    def plot(self, kind: str | None = None, ax: "Axes | None" = None) -> Any:
+        """Draw one kind of plot and return its axes. Without a kind, draw all in one figure."""
+        from zerofreq.results.plots import plot
+
+        return plot(self, kind, ax)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page with the summary, the plots and the settings."""
+        from zerofreq.results.page import write_page
+
+        write_page(path, self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF file that ``zerofreq.load`` and plain xarray can open."""
+        from zerofreq.results.storage import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return html_table(self.title, self._lines(), self._remarks())
+
+    @abstractmethod
+    def _rows(self) -> list[Row]:
+        """Return the lines of the summary that belong to this kind of estimate."""
+
+    @abstractmethod
+    def _json_names(self) -> list[str]:
+        """Return the attributes that belong in JSON."""
+
+    @abstractmethod
+    def _plots(self) -> Plots:
+        """Return the plots of this kind of estimate."""
+
+    @classmethod
+    def _from(cls, base: "Estimate", **more: Any) -> Self:
+        """Return an estimate of this class, with the fields of one of its base class."""
+        return cls(**{item.name: getattr(base, item.name) for item in fields(base)} | more)
+
+    def _label(self, name: str) -> str:
+        """Return the name of a quantity in words."""
+        return self._labels.get(name, name)
+
+    def _unit(self, name: str) -> str:
+        """Return the unit of a quantity, if it is known."""
+        return ""
+
+    def _scalars(self) -> list[str]:
+        return [name for name, draws in self._posterior.draws.items() if draws.ndim == 2]
+
+    def _interval(self, prob: float, name: str) -> tuple[float, float]:
+        from arviz_stats.base import array_stats
+
+        low, high = array_stats.eti(self._posterior.draws[name].ravel(), prob, axis=-1)
+        return float(low), float(high)
+
+    def _moments(self, name: str) -> tuple[float, float]:
+        """Return the mean and standard deviation as reported, or else those of the draws."""
+        if hasattr(self, f"{name}_std"):
+            return getattr(self, name), getattr(self, f"{name}_std")
+        draws = self._posterior.draws[name]
+        return float(draws.mean()), float(draws.std(ddof=1))
+
+    def _interval_row(self) -> Row:
+        std, unit = self._moments(self.quantity)[1], self._unit(self.quantity)
+        return Row("95 % interval", from_to(self.interval(0.95), std, unit))
+
+    def _lines(self) -> list[tuple[str, ...]]:
+        return [astuple(row) for row in (*self._rows(), *self._method_rows(), *self.inputs)]
+
+    def _method_rows(self) -> list[Row]:
+        if self.pareto_k is not None:
+            advice = "" if self.pareto_k < MAX_PARETO_K else ": ask for NUTS"
+            return [Row("Pareto k", f"{self.pareto_k:.2f}", f"target < {MAX_PARETO_K}{advice}")]
+        if (report := self.sampler) is None:
+            return []
+        rows = [
+            Row("worst R-hat", f"{report.rhat:.3f}", f"target < {MAX_RHAT}"),
+            Row("lowest ESS", f"{report.ess:.0f}", f"target > {MIN_ESS}"),
+            Row("most divergent", f"{report.worst_divergent:.1%}", f"target < {MAX_DIVERGENT:.0%}"),
+        ]
+        if report.runs > 1:
+            rest = (
+                f"weight left out {report.weight_left_out:.1%}, pooled {report.weight_pooled:.0%}"
+            )
+            rows.append(Row("fits sampled", f"{report.runs}", rest))
+        return rows
+
+    def _remarks(self) -> list[str]:
+        notes = [f"note {note}" for note in self.notes]
+        return [*notes, *(f"warning {caution}" for caution in self.warnings)]

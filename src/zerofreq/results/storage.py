@@ -1,0 +1,148 @@
+"""Estimates are saved as NetCDF: ArviZ's groups, and one more with the fields of the estimate.
+
+That group, ``zerofreq``, holds the fields as JSON and their arrays as variables.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import zerofreq
+from zerofreq.errors import InputError
+from zerofreq.results.registry import CLASSES
+from zerofreq.support.arrays import Array, frozen
+from zerofreq.support.files import user_file
+
+FORMAT_VERSION = 1
+_GROUP = "zerofreq"
+# One wrong byte can make HDF5 loop for ever, so a hash of the file follows its end, where
+# readers of NetCDF do not look.
+_SEAL = b"zerofreq sha256 "
+
+
+def save(estimate: Any, path: str | os.PathLike[str]) -> None:
+    """Write an estimate. An interrupted write leaves any old file whole."""
+    arrays: dict[str, Any] = {}
+    record = json.dumps({"estimate": _encode(estimate, "", arrays), "pareto_k": estimate.pareto_k})
+    added = {name: node.to_dataset() for name, node in estimate.idata.children.items()}
+    groups = estimate._posterior.groups(estimate) | {
+        _GROUP: xr.Dataset(arrays, attrs={"fields": record})
+    }
+    attrs = {
+        "zerofreq_format_version": FORMAT_VERSION,
+        "zerofreq_version": zerofreq.__version__,
+        "zerofreq_groups": " ".join(groups),
+        "zerofreq_checksum": _checksum(groups),
+    }
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **added, **groups})
+    with user_file(path) as draft:
+        tree.to_netcdf(draft, engine="h5netcdf")
+        seal = _SEAL + hashlib.sha256(draft.read_bytes()).digest()
+        with draft.open("ab") as file:
+            file.write(seal)
+
+
+def restore(path: str | os.PathLike[str]) -> Any:
+    """Return the estimate that was saved in a file."""
+    attrs, groups = _read(Path(path))
+    version = attrs.get("zerofreq_format_version")
+    if not isinstance(version, np.integer):
+        raise InputError(f"{path} is a NetCDF file, but not a result saved by zerofreq.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, from a newer zerofreq. This one reads up to "
+            f"version {FORMAT_VERSION}: upgrade it."
+        )
+    try:
+        ours = {name: groups[name] for name in attrs["zerofreq_groups"].split()}
+        if _checksum(ours) != attrs["zerofreq_checksum"]:
+            raise ValueError("its checksum does not match")
+        arrays = groups.pop(_GROUP)
+        record = json.loads(arrays.attrs["fields"])
+        posterior = _SavedPosterior(groups, record["pareto_k"])
+        return _decode(record["estimate"], arrays, _posterior=posterior)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} is damaged or was edited: {error}.") from None
+
+
+@dataclass(frozen=True, eq=False)
+class _SavedPosterior:
+    stored: dict[str, xr.Dataset]
+    pareto_k: float | None
+
+    @property
+    def draws(self) -> dict[str, Array]:
+        return {str(name): draws.values for name, draws in self.stored["posterior"].items()}
+
+    def groups(self, estimate: Any) -> dict[str, xr.Dataset]:
+        return {name: group.copy(deep=True) for name, group in self.stored.items()}
+
+
+def _read(path: Path) -> tuple[Mapping[Any, Any], dict[str, xr.Dataset]]:
+    try:
+        with path.open("rb") as file:
+            if file.read(4) != b"\x89HDF":
+                raise InputError(f"{path} is not a result saved by zerofreq: those are NetCDF-4.")
+            file.seek(max(0, path.stat().st_size - 48))
+            if (seal := file.read()).startswith(_SEAL):
+                file.seek(0)
+                if hashlib.sha256(file.read()[:-48]).digest() != seal[len(_SEAL) :]:
+                    raise InputError(f"{path} is damaged: its checksum does not match.")
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="access") as tree:
+            if "zerofreq_format_version" not in tree.attrs:
+                return {}, {}
+            return tree.attrs, {
+                name: node.to_dataset().load() for name, node in tree.children.items()
+            }
+    except Exception as error:  # HDF5 reports damage through many kinds of exception
+        raise InputError(f"{path} is damaged or cut short: {error}") from None
+
+
+def _checksum(groups: Mapping[str, xr.Dataset]) -> str:
+    """Unlike the seal, this survives a copy by another program, or added groups."""
+    digest = hashlib.sha256(groups[_GROUP].attrs["fields"].encode())
+    for name in sorted(groups):
+        for _, variable in sorted(groups[name].variables.items()):
+            if variable.dtype.kind in "biuf":
+                digest.update(np.nan_to_num(variable.values.astype("<f8")).tobytes())
+    return digest.hexdigest()
+
+
+def _encode(value: Any, place: str, arrays: dict[str, Any]) -> Any:
+    if is_dataclass(value):
+        names = [item.name for item in fields(value) if item.metadata.get("saved", True)]
+        items = {name: _encode(getattr(value, name), f"{place}{name}.", arrays) for name in names}
+        return {"class": type(value).__name__, "fields": items}
+    if isinstance(value, np.ndarray):
+        name = place.rstrip(".")
+        arrays[name] = [f"{name}.{axis}" for axis in range(value.ndim)], value
+        return {"array": name}
+    if isinstance(value, Mapping):
+        return {"plain": value}
+    if isinstance(value, tuple):
+        return [_encode(item, f"{place}{number}.", arrays) for number, item in enumerate(value)]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(value: Any, arrays: xr.Dataset, **extra: Any) -> Any:
+    match value:
+        case {"class": name, "fields": items}:
+            build = CLASSES[name]
+            return build(**{key: _decode(item, arrays) for key, item in items.items()}, **extra)
+        case {"array": name}:
+            return frozen(arrays[name].values)
+        case {"plain": mapping}:
+            return mapping
+        case list():
+            return tuple(_decode(item, arrays) for item in value)
+    return value

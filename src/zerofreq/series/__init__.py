@@ -1,0 +1,1 @@
+"""Columns and arrays become checked runs."""

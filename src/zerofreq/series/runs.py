@@ -1,0 +1,193 @@
+"""Independent runs, from files or arrays, become sequences of one length and one time step."""
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from zerofreq.errors import Caution, InputError, require_positive
+from zerofreq.io import Metadata, Table, read_run
+from zerofreq.series.sequences import time_last
+from zerofreq.support.arrays import Array
+from zerofreq.support.summary import Row
+from zerofreq.support.units import SECONDS
+
+Columns = str | Iterable[str | int] | None
+
+# Long sequences are worth more than many, so this share of the rows may go to keep them long.
+MAX_LEFT_OUT = 0.2
+# Printed times are rounded.
+TIMESTEP_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """``values`` holds an array of columns by rows for each run. Arrays have no ``tables``."""
+
+    values: Sequence[Array]
+    names: tuple[str, ...]
+    tables: Sequence[Table] = ()
+    timestep: float | None = None
+    time_unit: str = ""
+    notes: tuple[Caution, ...] = ()
+
+    @classmethod
+    def of_tables(cls, tables: Sequence[Table], columns: Columns) -> "Runs":
+        """Take the same columns from each table."""
+        names = tables[0].names(columns or only_column(tables[0]))
+        series = [table.series(names) for table in tables]
+        timed = {
+            table.source: one for one, table in zip(series, tables, strict=True) if one.timestep
+        }
+        first = max(timed.values(), key=lambda one: bool(one.time_unit), default=series[0])
+        if not all(_same_step(one, first) for one in timed.values()):
+            steps = (f"{one.timestep:g} {one.time_unit} in {name}" for name, one in timed.items())
+            raise InputError(f"Runs must share one time step, but it is {', '.join(steps)}.")
+        notes = tuple(dict.fromkeys(note for one in series for note in one.notes))
+        values = [one.values for one in series]
+        return cls(values, tuple(names), tables, first.timestep, first.time_unit, notes)
+
+    @classmethod
+    def of_arrays(cls, arrays: Any) -> "Runs":
+        """Take an array of columns by steps, or a list or an array of several of those."""
+        several = is_list_of_runs(arrays)
+        stacks = [time_last(item) for item in (arrays if several else [arrays])]
+        if any(stack.ndim > 3 for stack in stacks):
+            raise InputError("Expected an array of components by steps, or of runs of those.")
+        values = [run for stack in stacks for run in np.array(stack, float, ndmin=3)]
+        require_alike(values)
+        return cls(values, tuple(f"row {number}" for number in range(len(values[0]))))
+
+    @property
+    def listed_names(self) -> str:
+        """The names of the columns, as far as they fit on a line."""
+        names = self.names
+        return ", ".join(names) if len(names) <= 9 else f"{names[0]} and {len(names) - 1} more"
+
+    def without_start(self, discard: int | str) -> "Runs":
+        """Drop a number of rows, or a share such as "10%", from the start of each run."""
+        counts = [rows_to_discard(discard, run.shape[1]) for run in self.values]
+        if not any(counts):
+            return self
+        note = Caution("discarded", f"The first {_listed(counts)} rows were dropped, as asked.")
+        values = [run[:, count:] for run, count in zip(self.values, counts, strict=True)]
+        return replace(self, values=values, notes=(*self.notes, note))
+
+    def equal_pieces(self) -> tuple[Array, list[int], tuple[Caution, ...]]:
+        """Return an array of pieces by columns by rows, the run of each piece, and any note.
+
+        The pieces are the longest that use nearly all rows. Leftovers go from the start of a
+        run, which is the least equilibrated part.
+        """
+        lengths = [run.shape[1] for run in self.values]
+        length = next(
+            length
+            for length in sorted({max(1, n // k) for n in lengths for k in range(1, 9)})[::-1]
+            if sum(n % length for n in lengths) <= MAX_LEFT_OUT * sum(lengths)
+        )
+        cuts = [(i, start) for i, n in enumerate(lengths) for start in range(n % length, n, length)]
+        parts = [self.values[i][None, :, start : start + length] for i, start in cuts]
+        stack = np.concatenate(parts) if len(parts) > 1 else parts[0]  # one run stays on disk
+        text = (
+            f"The runs have {_listed(lengths)} rows, and were cut into {len(cuts)} pieces of "
+            f"{length}. That leaves the first {_listed([n % length for n in lengths])} rows out "
+            "of the spectrum."
+        )
+        notes = (Caution("unequal-runs", text),) if len(set(lengths)) > 1 else ()
+        return stack, [i for i, _ in cuts], notes
+
+    def spacing(self, given: float | None) -> tuple[float | None, Row, tuple[Caution, ...]]:
+        """Return the time between rows, where it came from, and any conflict with the file."""
+        if given is None:
+            source = "from the file" if self.timestep else "not known, so time counts rows"
+            text = f"{self.timestep:g} {self.time_unit}".strip() if self.timestep else "1"
+            return self.timestep, Row("time between rows", text, source), ()
+        given = require_positive("The time step", given)
+        row = Row("time between rows", f"{given:g}", "given")
+        if self.timestep is None or _same(given, self.timestep):
+            return given, row, ()
+        apart = f"{self.timestep:g} {self.time_unit}".strip()
+        conflict = Caution(
+            "timestep-mismatch",
+            f"The time step {given:g} was used, but by the file its rows are {apart} apart. "
+            "It must be the time between rows, not the step of the integrator.",
+        )
+        return given, row, (conflict,)
+
+
+def open_tables(source: Any, run: int | None = None) -> list[Table]:
+    """Read paths, or adopt what ``read_table`` gave. For anything else, return no tables."""
+    items = source if isinstance(source, list | tuple) else [source]
+    if all(isinstance(item, str | os.PathLike) for item in items):
+        return [read_run(item, run) for item in items]
+    if all(hasattr(item, "data_vars") for item in items):
+        return [_adopt(item) for item in items]
+    return list(items) if all(isinstance(item, Table) for item in items) else []
+
+
+def is_list_of_runs(source: Any) -> bool:
+    """Whether this is a list of arrays that each hold several sequences."""
+    return isinstance(source, list | tuple) and all(getattr(x, "ndim", 0) > 1 for x in source)
+
+
+def require_alike(runs: Sequence[Any]) -> None:
+    """Raise InputError unless these arrays of sequences by steps can be runs of one system."""
+    if not runs or not all(run.size for run in runs):
+        raise InputError("The input is empty.")
+    if len(counts := {len(run) for run in runs}) > 1:
+        raise InputError(f"Runs must have equally many sequences, got {sorted(counts)}.")
+
+
+def data_columns(table: Table) -> list[str]:
+    """Return the columns that are not a step or a time."""
+    return [name for name in table.columns if name not in table.axes]
+
+
+def only_column(table: Table, *taken: str) -> list[str]:
+    """Return the one column of data that is not yet taken, when there is no choice to make."""
+    others = table.names(taken)
+    if len(names := [name for name in data_columns(table) if name not in others]) != 1:
+        raise InputError(f"Choose columns with -c. Known are {', '.join(table.columns)}.")
+    return names
+
+
+def rows_to_discard(discard: int | str, nrow: int) -> int:
+    """Turn a number of rows, or a share such as "10%", into a number of rows."""
+    text = str(discard)
+    try:
+        count = int(float(text[:-1]) * nrow / 100) if text.endswith("%") else int(text)
+    except (ValueError, OverflowError):
+        raise InputError(f"discard takes a number of rows or a percentage, got {text}.") from None
+    if text.startswith("-") or count >= max(nrow, 1):
+        raise InputError(f"Cannot discard {text} of {nrow} rows.")
+    return count
+
+
+def _adopt(dataset: Any) -> Table:
+    attrs = dataset.attrs
+    if len({variable.dims for variable in dataset.values()}) != 1 or len(dataset.sizes) != 1:
+        raise InputError("A Dataset must hold columns along one dimension, as read_table gives.")
+    return Table(
+        attrs.get("source", "the Dataset"),
+        attrs.get("format", ""),
+        {str(name): np.asarray(column, float) for name, column in dataset.variables.items()},
+        notes=tuple(Caution(*text[1:].split("] ", 1)) for text in attrs.get("notes", ())),
+        metadata=Metadata(**{f.name: attrs[f.name] for f in fields(Metadata) if f.name in attrs}),
+    )
+
+
+def _same_step(one: Any, other: Any) -> bool:
+    if one.time_unit in SECONDS and other.time_unit in SECONDS:
+        return _same(*(each.timestep * SECONDS[each.time_unit] for each in (one, other)))
+    return one.time_unit in ("", other.time_unit) and _same(one.timestep, other.timestep)
+
+
+def _same(first: Any, second: Any) -> bool:
+    return math.isclose(first, second, rel_tol=TIMESTEP_TOLERANCE)
+
+
+def _listed(counts: Sequence[int]) -> str:
+    return ", ".join(map(str, counts if len(set(counts)) > 1 else counts[:1]))

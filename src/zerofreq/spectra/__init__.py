@@ -1,0 +1,1 @@
+"""Sequences become a spectrum."""

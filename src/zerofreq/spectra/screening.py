@@ -1,0 +1,178 @@
+"""Checks of what a spectrum cannot show: that sequences are stationary, independent, Gaussian."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from zerofreq.errors import Caution
+from zerofreq.support.arrays import Array
+
+MAX_SEQUENCES = 256
+BLOCKS = 32
+MIN_BLOCK_STEPS = 3
+PHASES = 256
+BANDS = 32, 64, 128, 256, 512, 1024
+FALSE_ALARM = 1e-3
+# The mean cosine of the phase differences. It is about π/4 times a weak correlation.
+MAX_COHERENCE = 0.3
+# An outlier lies this many σ out, and holds this share of its sequence's variance.
+OUTLIER_SIGMAS = 10
+OUTLIER_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """Enough of the first sequences to screen them, a row each.
+
+    ``blocks`` holds the mean of each block in time, and the log of its mean square. ``fourier``
+    holds the coefficients of the lowest frequencies above zero. ``extremes`` holds the step of
+    the largest value, and its share of the variance.
+    """
+
+    blocks: Array
+    fourier: Any
+    extremes: Array
+
+    @classmethod
+    def of(cls, centred: Array, fourier: Any, first: int) -> "Sketch":
+        """Sketch some sequences. ``first`` is the index of the first among all."""
+        count, nstep = max(0, MAX_SEQUENCES - first), centred.shape[1]
+        values, low = centred[:count], fourier[:count, 1 : min(BANDS[-1], (nstep - 1) // 2) + 1]
+        scale = np.abs(values).max(axis=1, keepdims=True)
+        values = values / scale
+        edges = np.arange(BLOCKS) * nstep // BLOCKS
+        lengths = np.maximum(np.diff(edges, append=nstep), 1)
+        means, squares = (np.add.reduceat(x, edges, axis=1) / lengths for x in (values, values**2))
+        # The floor keeps a quiet block of a bursty series from looking like an event.
+        log_squares = np.log(squares + 0.1 * squares.mean(axis=1, keepdims=True))
+        extremes = np.stack([np.abs(values).argmax(axis=1), 1 / (squares @ lengths)], axis=1)
+        return cls(np.stack([means, log_squares], axis=1), low / scale, extremes)
+
+    def __add__(self, other: "Sketch") -> "Sketch":
+        if not len(other.blocks):
+            return self
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Sketch(*map(np.vstack, pairs))
+
+    def cautions(self, nstep: int) -> Iterator[Caution]:
+        """Yield what is wrong with the sequences."""
+        if nstep >= BLOCKS * MIN_BLOCK_STEPS:
+            yield from _check_stationary(self.blocks, nstep)
+        yield from _check_outliers(self.extremes, nstep)
+        yield from _check_independent(np.exp(1j * np.angle(self.fourier[:, :PHASES])))
+
+    def burstiness(self) -> tuple[tuple[int, float], ...]:
+        """Return, for bands of the lowest frequencies, their number and their excess variance.
+
+        If the power in a band comes in bursts, all its amplitudes rise and fall together, which
+        the Gamma likelihood does not know. The excess is the variance of the band's total power
+        over that of a Gaussian process, minus one.
+        """
+        sizes = [size for size in BANDS if size <= self.fourier.shape[1]]
+        return tuple((size, _excess_variance(self.fourier[:, :size])) for size in sizes)
+
+
+def _excess_variance(band: Any) -> float:
+    nseq, size = band.shape
+    tiny = np.finfo(float).tiny
+    # A flat band turns into independent steps in time, whose power is exponential if Gaussian.
+    band = band / (np.linalg.norm(band, axis=1, keepdims=True) + tiny)
+    parts = band.reshape(nseq, 8, -1)
+    flat = parts / (np.linalg.norm(parts, axis=(0, 2), keepdims=True) + tiny)
+    power = np.abs(np.fft.ifft(flat.reshape(nseq, size))) ** 2
+    power /= power.mean(axis=1, keepdims=True) + tiny
+    # Where there are enough steps, stretches of them also show bursts that last.
+    length = 2 ** int(np.log2(np.clip(nseq * size / 256, 1, size / 16)))
+    excess = length * power.reshape(nseq, -1, length).mean(axis=2).var(axis=1, ddof=1).mean() - 1
+    # What a Gaussian process shows by chance is not counted.
+    return float(max(0, excess - np.sqrt((2 * length + 2) / (nseq * size))))
+
+
+def _check_stationary(blocks: Array, nstep: int) -> Iterator[Caution]:
+    """Fit each pattern to each sequence, and report the most significant, if any is."""
+    kinds, patterns = _patterns()
+    findings = []
+    for number, what in enumerate(["mean", "scatter"]):
+        log_p = _log_pvalues(blocks[:, number], patterns)
+        # One bad sequence, or a weak sign in many (Fisher's method).
+        alone = log_p.min(axis=1) + np.log(len(blocks))
+        total = -log_p.sum(axis=1)
+        together = np.log(special.gammaincc(len(blocks), total) + 1e-300)
+        if np.minimum(alone, together).min() < np.log(FALSE_ALARM / (4 * len(patterns))):
+            best = int(total.argmax() if together.min() <= alone.min() else alone.argmin())
+            findings.append((what, *kinds[best], int(log_p[best].argmin())))
+    for what, code, block, row in findings[:1]:
+        step = int(block * nstep / BLOCKS)
+        subject = f"The {what}" + (f" of sequence {row} (from 0)" if len(blocks) > 1 else "")
+        advice = {
+            "drift": "drifts, so the series is not stationary. Equilibrate for longer, and check "
+            "the conservation of energy. A quantity that accumulates, such as a position, must "
+            "be differenced first.",
+            "transient": f"is still settling in the first {step} steps. Drop them "
+            f"(--discard {step}).",
+            "jump": f"jumps near step {step}. Look for a restart or a change of state there, and "
+            f"use one side only (--discard {step} keeps the later one).",
+        }
+        yield Caution(code, f"{subject} {advice[code]}")
+
+
+@cache
+def _patterns() -> tuple[list[tuple[str, float]], Array]:
+    """Return the kind and the place of each departure to look for, and its unit vector."""
+    time = np.arange(BLOCKS, dtype=float)
+    shapes = {("drift", 0.0): time}
+    for decay in (1, 2, 4):
+        shapes["transient", 4.5 * decay] = np.exp(-time / decay)
+    for block in range(1, BLOCKS):
+        shapes["transient" if block <= 3 else "jump", float(block)] = 1.0 * (time < block)
+    vectors = np.array(list(shapes.values()))
+    vectors -= vectors.mean(axis=1, keepdims=True)
+    return list(shapes), vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def _log_pvalues(series: Array, patterns: Array) -> Array:
+    """Return the log p-value of a t test, by pattern and sequence."""
+    centred = series - series.mean(axis=1, keepdims=True)
+    centred += 1e-12 * (-1.0) ** np.arange(BLOCKS)  # so that equal blocks are no special case
+    effects = patterns @ centred.T
+    residuals = centred - effects[:, :, None] * patterns[:, None, :]
+    squares = (residuals**2).sum(axis=2)
+    # Blocks are not quite independent. The fit hides about 2 / BLOCKS of their correlation.
+    lag_one = ((residuals[..., 1:] * residuals[..., :-1]).sum(axis=2) / squares).mean(axis=1)
+    rho = np.clip(lag_one + 2 / BLOCKS, 0, 0.9)[:, None]
+    ratio = effects**2 / (squares / (BLOCKS - 2)) * (1 - rho) / (1 + rho)
+    return np.log(special.fdtrc(1, BLOCKS - 2, ratio) + 1e-300)
+
+
+def _check_outliers(extremes: Array, nstep: int) -> Iterator[Caution]:
+    row = int(extremes[:, 1].argmax())
+    step, share = extremes[row]
+    if share > max(OUTLIER_SHARE, OUTLIER_SIGMAS**2 / nstep):
+        yield Caution(
+            "outlier",
+            f"Step {step:.0f} of sequence {row} (from 0) alone holds {share:.0%} of its variance. "
+            "Look there for a restart or a damaged value. If it is real, such events are too "
+            "rare in these data to be averaged.",
+        )
+
+
+def _check_independent(phases: Any) -> Iterator[Caution]:
+    """Independent sequences have independent phases, whatever their spectra."""
+    nseq, count = phases.shape
+    if nseq < 2:
+        return
+    coherence = np.triu(np.abs((phases @ phases.conj().T).real), k=1) / count
+    by_chance = -special.ndtri(FALSE_ALARM / nseq**2) / np.sqrt(2 * count)
+    if (pairs := (coherence > max(MAX_COHERENCE, by_chance)).sum()) > 0:
+        first, second = np.unravel_index(coherence.argmax(), coherence.shape)
+        relation = "copies of each other" if coherence.max() > 0.99 else "strongly correlated"
+        more = f", and {pairs - 1} more pairs are related" if pairs > 1 else ""
+        yield Caution(
+            "correlated-sequences",
+            f"Sequences {first} and {second} (from 0) are {relation}{more}. The error bar counts "
+            "them as independent, so it is too small. Keep one of each such pair.",
+        )

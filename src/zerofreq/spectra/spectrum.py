@@ -1,0 +1,188 @@
+"""Sequences become a power spectrum, whose limit at zero frequency is the integral."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import fdtrc
+
+from zerofreq.errors import Caution, InputError, ZerofreqWarning, require_positive
+from zerofreq.results.registry import saved
+from zerofreq.series.sequences import labelled_timestep
+from zerofreq.spectra.periodogram import PowerSum, sum_power
+from zerofreq.support.arrays import Array, frozen
+
+ZERO_FREQ_CODES = ("nonzero-mean", "mean-removed")
+
+
+@saved
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectrum:
+    """The mean over sequences of ``F h |DFT|² / (2 N)``.
+
+    Each amplitude is Gamma distributed around the true spectrum, with shape ``ndofs / 2``.
+    ``variance`` is the mean over sequences of F times their variance. It is taken around zero
+    if the zero frequency is kept, and else around each sequence's own mean. ``burstiness``
+    says how far from Gaussian the lowest frequencies are: see ``screening.Sketch``.
+    """
+
+    freqs: Array
+    amplitudes: Array
+    ndofs: Array
+    nstep: int
+    nseq: int
+    timestep: float
+    variance: float
+    unit: str = ""
+    time_unit: str = ""
+    warnings: tuple[Caution, ...] = ()
+    burstiness: tuple[tuple[int, float], ...] = ()
+
+    @property
+    def nfreq(self) -> int:
+        """The number of frequencies."""
+        return len(self.freqs)
+
+    def without_zero_freq(self) -> "Spectrum":
+        """Return the spectrum without the zero frequency, the only one that a mean affects."""
+        if self.freqs[0] != 0:
+            return self
+        # Parseval's theorem, so that no large mean has to be subtracted.
+        power = self.amplitudes[1:] @ self.ndofs[1:] / self.nseq
+        return replace(
+            self,
+            freqs=self.freqs[1:],
+            amplitudes=self.amplitudes[1:],
+            ndofs=self.ndofs[1:],
+            variance=float(2 * power / (self.timestep * (self.nstep - 1))),
+            warnings=tuple(w for w in self.warnings if w.code not in ZERO_FREQ_CODES),
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"Spectrum({self.nseq} sequences of {self.nstep} steps, timestep {self.timestep:g}, "
+            f"{self.nfreq} frequencies from {self.freqs[0]:g} to {self.freqs[-1]:g})"
+        )
+
+
+def compute_spectrum(
+    sequences: Any,
+    prefactors: Any = 1.0,
+    timestep: float = 1.0,
+    include_zero_freq: bool = True,
+    *,
+    unit: str = "",
+    time_unit: str = "",
+) -> Spectrum:
+    """Compute the spectrum whose zero-frequency limit is ``F/2`` times the integral of the ACF.
+
+    Parameters
+    ----------
+    sequences
+        Independent time series of equal length: a 1-D array, a 2-D array with a sequence per
+        row, a list, or an iterable of such arrays, which is consumed piece by piece. In an
+        xarray, time is the dimension named time, t, step, draw or row, or else the last. In a
+        pandas DataFrame each column is a sequence. Memory-mapped and Dask arrays are loaded a
+        few sequences at a time.
+    prefactors
+        The factor F: one number, one per sequence, or one item per piece of an iterable.
+        With None, ``sequences`` holds tuples of (prefactors, sequences).
+    timestep
+        The time h between two steps.
+    include_zero_freq
+        Pass False unless the true mean of the sequences is zero.
+    unit, time_unit
+        Labels for the integral and for time, shown in summaries and plots.
+    """
+    timestep = require_positive("The time step", timestep)
+    total = sum_power(sequences, prefactors)
+    cautions = _check_timestep(sequences, timestep)
+    return spectrum_of(total, timestep, include_zero_freq, unit, time_unit, *cautions)
+
+
+def spectrum_of(
+    total: PowerSum,
+    timestep: float,
+    include_zero_freq: bool,
+    unit: str,
+    time_unit: str,
+    *cautions: Caution,
+) -> Spectrum:
+    """Scale a sum of power to a spectrum, and check it."""
+    nstep, nseq = total.nstep, total.nseq
+
+    # A real sequence has no imaginary part at zero frequency, nor at the Nyquist frequency.
+    ndofs = np.full(len(total.power), 2.0 * nseq)
+    ndofs[0] = nseq
+    if nstep % 2 == 0:
+        ndofs[-1] = nseq
+    amplitudes = total.power * (timestep / (2 * nstep * nseq))
+    if not (np.isfinite(amplitudes).all() and amplitudes[1:].any()):
+        raise InputError("The squares of the data do not fit in a float. Use other units.")
+
+    spectrum = Spectrum(
+        freqs=frozen(np.fft.rfftfreq(nstep, timestep)),
+        amplitudes=frozen(amplitudes),
+        ndofs=frozen(ndofs),
+        nstep=nstep,
+        nseq=nseq,
+        timestep=timestep,
+        variance=float(2 * (amplitudes @ ndofs) / (timestep * nstep * nseq)),
+        unit=unit,
+        time_unit=time_unit,
+        warnings=(*_check_shape(nseq, nstep), *cautions, *_check_zero_freq(amplitudes, nseq)),
+        burstiness=total.sketch.burstiness(),
+    )
+    if not include_zero_freq:
+        spectrum = spectrum.without_zero_freq()
+    for caution in spectrum.warnings:
+        warnings.warn(str(caution), ZerofreqWarning, stacklevel=3)
+    return replace(spectrum, warnings=(*spectrum.warnings, *total.sketch.cautions(nstep)))
+
+
+def binned(starts: Any, shapes: Array, values: Array) -> tuple[Array, Array]:
+    """Return the total Gamma shape of each bin, and the mean of the values, weighted by it."""
+    totals = np.add.reduceat(shapes, starts)
+    return totals, np.add.reduceat(shapes * values, starts) / totals
+
+
+def _check_shape(nseq: int, nstep: int) -> Iterator[Caution]:
+    # Thousands of atoms over hundreds of steps are normal for diffusion.
+    if nseq > nstep and nstep < 256:
+        yield Caution(
+            "transposed",
+            f"The input has {nseq} sequences of only {nstep} steps, so it looks transposed. "
+            "Time must run along the last axis.",
+        )
+
+
+def _check_timestep(sequences: Any, timestep: float) -> Iterator[Caution]:
+    labelled = labelled_timestep(sequences)
+    if timestep == 1 and labelled is not None and abs(labelled - 1) > 1e-6:
+        yield Caution(
+            "timestep-mismatch",
+            f"The time step is 1, but the time coordinate advances by {labelled:g}. "
+            "Pass that as timestep if it is what you mean.",
+        )
+
+
+def _check_zero_freq(amplitudes: Array, nseq: int) -> Iterator[Caution]:
+    """Compare the zero frequency with its neighbours, by an F test."""
+    neighbours = amplitudes[1:5]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = amplitudes[0] / neighbours.mean()
+    if ratio > 2 and fdtrc(nseq, 2 * nseq * len(neighbours), ratio) < 1e-3:
+        yield Caution(
+            "nonzero-mean",
+            f"The mean is far from zero: the zero frequency has {ratio:.3g} times the power of "
+            "its neighbours. Leave it out with include_zero_freq=False (--no-zero-freq). If the "
+            "true mean is zero, the sequences are shorter than their slowest correlation.",
+        )
+    elif ratio < 1e-9:
+        yield Caution(
+            "mean-removed",
+            "The sample mean was subtracted, which empties the zero frequency, so fits leave it "
+            "out. Pass include_zero_freq=False (--no-zero-freq) to say so yourself.",
+        )

@@ -1,0 +1,1 @@
+"""Small helpers, and the one table of units."""
