@@ -42,7 +42,7 @@ def estimate(
 
 def mean(reading: Reading, fitting: Fitting, output: Output) -> None:
     """The mean of each column, with its error. Without -c, all columns are used."""
-    from zerofreq.series.runs import Runs, data_columns, open_tables
+    from zerofreq.series.runs import data_columns, open_tables, select_runs
 
     options, tables = fitting.options(), open_tables(reading.files, reading.run)
     names = tables[0].names(reading.columns) if reading.columns else data_columns(tables[0])
@@ -51,19 +51,18 @@ def mean(reading: Reading, fitting: Fitting, output: Output) -> None:
     usable, skipped = {}, {}
     for name in names:
         try:
-            usable[name] = Runs.of_tables(tables, [name]).without_start(reading.discard)
+            usable[name] = select_runs(tables, [name], discard=reading.discard)
         except InputError as error:
             skipped[name] = str(error)
     if not usable:
         raise InputError(next(iter(skipped.values()), f"{tables[0].source} holds only times."))
-    runs = next(iter(usable.values()))
-    timing, spacing, conflicts = reading.timing(runs)
+    timing, told = reading.timing(next(iter(usable.values())))
 
     def estimate_by(**sampling: Any) -> "zf.Means":
         chains = {name: list(each.values) for name, each in usable.items()}
         means = zf.estimate_mean(chains, **timing, **options, **sampling)
         sourced = {
-            name: replace(one, notes=(*runs.notes, *one.notes, *conflicts), inputs=(spacing,))
+            name: replace(one, notes=(*told.notes, *one.notes), inputs=told.inputs)
             for name, one in means.items()
         }
         return zf.Means(sourced, skipped | means.skipped)

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 import zerofreq as zf
 from zerofreq.errors import Caution, InputError
+from zerofreq.support.provenance import Provenance
 from zerofreq.support.summary import Row
 
 if TYPE_CHECKING:
@@ -56,22 +57,22 @@ class Reading:
         str, Option(help="Drop the start of each run: a number of rows, or like 10%.")
     ] = "0"
 
-    def timing(self, runs: "Runs") -> tuple[dict[str, Any], Row, tuple[Caution, ...]]:
+    def timing(self, runs: "Runs") -> tuple[dict[str, Any], Provenance]:
         """As ``Runs.spacing``, with the time step and its unit as arguments for an estimate."""
-        timestep, row, conflicts = runs.spacing(self.timestep)
-        time_unit = "" if conflicts else runs.time_unit
-        return {"timestep": timestep or 1.0, "time_unit": time_unit}, row, conflicts
+        timestep, told = runs.spacing(self.timestep)
+        time_unit = "" if told.warnings else runs.time_unit
+        told = Provenance(told.inputs, (*runs.notes, *told.warnings))
+        return {"timestep": timestep or 1.0, "time_unit": time_unit}, told
 
     def sequences(self) -> "Sequences":
         """Read the files, and return all chosen columns of all runs, at one length."""
-        from zerofreq.series.runs import Runs, open_tables
+        from zerofreq.series.runs import select_runs
 
-        tables = open_tables(self.files, self.run)
-        runs = Runs.of_tables(tables, self.columns).without_start(self.discard)
-        timing, spacing, conflicts = self.timing(runs)
+        runs = select_runs(self.files, self.columns, self.run, self.discard)
+        timing, told = self.timing(runs)
         stack, _, cuts = runs.equal_pieces()
-        rows = Row("series", runs.listed_names), spacing
-        return Sequences(list(stack), timing, (*runs.notes, *cuts, *conflicts), rows)
+        inputs = Row("series", runs.listed_names), *told.inputs
+        return Sequences(list(stack), timing, (*told.notes, *cuts), inputs)
 
 
 @dataclass(frozen=True)

@@ -3,20 +3,22 @@
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 from zerofreq.errors import FitError, InputError
-from zerofreq.integral.estimator import estimate_acint
+from zerofreq.integral.estimator import FitOptions, estimate_acint
 from zerofreq.spectra.spectrum import Spectrum
+from zerofreq.support.options import passes_options_to
 from zerofreq.support.progress import track
 
 
+@passes_options_to(estimate_acint)
 def estimate_many(
     spectra: Iterable[Spectrum],
     executor: Executor | None = None,
     *,
     return_errors: bool = False,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> list[Any]:
     """Return ``estimate_acint(spectrum, **options)`` for each spectrum, in order.
 

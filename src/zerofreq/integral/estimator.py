@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from scipy.special import softmax
@@ -20,6 +20,23 @@ from zerofreq.integral.scan import Fitter
 from zerofreq.integral.verdict import judge
 from zerofreq.spectra.spectrum import Spectrum
 from zerofreq.support.summary import plain
+
+
+class FitOptions(TypedDict, total=False):
+    """The options of ``estimate_acint``, for the functions that pass them on."""
+
+    model: SpectrumModel | Sequence[SpectrumModel] | None
+    method: str
+    fcut: float | None
+    priors: Priors
+    switch_exponent: float
+    neff_min: float | None
+    neff_max: float | None
+    fcut_min: float | None
+    fcut_max: float | None
+    fcut_spacing: float
+    draws: int
+    seed: int
 
 
 def estimate_acint(

@@ -3,28 +3,30 @@
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy.special import chdtrc
 
 from zerofreq.errors import Caution, InputError, require_positive
 from zerofreq.integral.batch import map_tolerantly
-from zerofreq.integral.estimator import estimate_acint
+from zerofreq.integral.estimator import FitOptions, estimate_acint
 from zerofreq.mean.result import MeanEstimate, MeanPosterior, Means
 from zerofreq.series.runs import Runs
 from zerofreq.series.sequences import TIME_DIMS, arrays, require_finite
 from zerofreq.spectra.screening import FALSE_ALARM
 from zerofreq.spectra.spectrum import compute_spectrum
+from zerofreq.support.options import passes_options_to
 
 
+@passes_options_to(estimate_acint)
 def estimate_mean(
     sequences: Any,
     timestep: float = 1.0,
     *,
     time_unit: str = "",
     executor: Executor | None = None,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Any:
     """Estimate the mean of correlated data, with its error and effective sample size.
 
@@ -38,8 +40,8 @@ def estimate_mean(
         The time between two steps. Only the correlation time depends on it.
     executor
         Spreads the variables over processes, threads or a Dask cluster.
-    options
-        Passed on to ``estimate_acint``.
+
+    The other options are those of ``estimate_acint``.
     """
     timestep = require_positive("The time step", timestep)
     estimate = partial(_estimate_one, timestep, time_unit, options)
@@ -64,7 +66,7 @@ def estimate_mean(
 
 
 def _estimate_one(
-    timestep: float, time_unit: str, options: dict[str, Any], named: tuple[str, Any]
+    timestep: float, time_unit: str, options: FitOptions, named: tuple[str, Any]
 ) -> MeanEstimate:
     name, sequences = named
     chains = [np.asarray(row, float) for piece in arrays(sequences) for row in piece]

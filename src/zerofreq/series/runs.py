@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from zerofreq.errors import Caution, InputError, require_positive
 from zerofreq.io import Metadata, Table, read_run
 from zerofreq.series.sequences import time_last
 from zerofreq.support.arrays import Array
+from zerofreq.support.provenance import Provenance
 from zerofreq.support.summary import Row
 from zerofreq.support.units import SECONDS
 
@@ -61,6 +62,13 @@ class Runs:
         require_alike(values)
         return cls(values, tuple(f"row {number}" for number in range(len(values[0]))))
 
+    @classmethod
+    def of_trajectories(cls, arrays: Any) -> "Runs":
+        """As ``of_arrays``, without loading them, and with (steps, atoms, 3) understood."""
+        paths = [_trajectory(item) for item in (arrays if is_list_of_runs(arrays) else [arrays])]
+        require_alike(paths)
+        return cls(paths, (f"{len(paths[0])} sequences",))
+
     @property
     def listed_names(self) -> str:
         """The names of the columns, as far as they fit on a line."""
@@ -99,23 +107,41 @@ class Runs:
         notes = (Caution("unequal-runs", text),) if len(set(lengths)) > 1 else ()
         return stack, [i for i, _ in cuts], notes
 
-    def spacing(self, given: float | None) -> tuple[float | None, Row, tuple[Caution, ...]]:
-        """Return the time between rows, where it came from, and any conflict with the file."""
+    def spacing(self, given: float | None) -> tuple[float | None, Provenance]:
+        """Return the time between rows, with its source and any conflict with the file."""
+        apart = f"{self.timestep:g} {self.time_unit}".strip() if self.timestep else "1"
         if given is None:
             source = "from the file" if self.timestep else "not known, so time counts rows"
-            text = f"{self.timestep:g} {self.time_unit}".strip() if self.timestep else "1"
-            return self.timestep, Row("time between rows", text, source), ()
+            return self.timestep, Provenance((Row("time between rows", apart, source),))
         given = require_positive("The time step", given)
-        row = Row("time between rows", f"{given:g}", "given")
+        told = Provenance((Row("time between rows", f"{given:g}", "given"),))
         if self.timestep is None or _same(given, self.timestep):
-            return given, row, ()
-        apart = f"{self.timestep:g} {self.time_unit}".strip()
+            return given, told
         conflict = Caution(
             "timestep-mismatch",
             f"The time step {given:g} was used, but by the file its rows are {apart} apart. "
             "It must be the time between rows, not the step of the integrator.",
         )
-        return given, row, (conflict,)
+        return given, replace(told, warnings=(conflict,))
+
+
+def select_runs(
+    source: Any,
+    columns: Columns = None,
+    run: int | None = None,
+    discard: int | str = 0,
+    *,
+    usual: Callable[[Table], list[str]] | None = None,
+    of_arrays: Callable[[Any], Runs] = Runs.of_arrays,
+) -> Runs:
+    """Take columns from files or Datasets, or take arrays. ``usual`` finds columns by itself."""
+    if tables := open_tables(source, run):
+        runs = Runs.of_tables(tables, columns or (usual and usual(tables[0])))
+    elif columns is not None:
+        raise InputError("columns choose from a file. Of an array, pass only the rows to use.")
+    else:
+        runs = of_arrays(source)
+    return runs.without_start(discard)
 
 
 def open_tables(source: Any, run: int | None = None) -> list[Table]:
@@ -164,6 +190,13 @@ def rows_to_discard(discard: int | str, nrow: int) -> int:
     if text.startswith("-") or count >= max(nrow, 1):
         raise InputError(f"Cannot discard {text} of {nrow} rows.")
     return count
+
+
+def _trajectory(source: Any) -> Any:
+    values = time_last(source)
+    if values.ndim == 3 and values.shape[-1] <= 3 and not hasattr(source, "dims"):
+        return values.reshape(len(values), -1).T
+    return values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
 
 
 def _adopt(dataset: Any) -> Table:

@@ -4,57 +4,79 @@ Each function takes a ``source``: a path, a Dataset from ``read_table``, an arra
 steps, or a list of any of these, which are then independent runs. ``columns`` chooses from a file,
 ``run`` from the runs of a log, and ``discard`` drops the first rows (a number, or like "10%").
 ``units`` names the system that all inputs are in. What is not given is taken from the file, or
-asked for. Further options go to ``estimate_acint``.
+asked for. The other options are those of ``estimate_acint``.
 """
 
-from typing import Any
-
-import numpy as np
+from dataclasses import replace
+from typing import Any, Unpack
 
 from zerofreq.errors import Caution, InputError
-from zerofreq.series.runs import Columns, Runs
-from zerofreq.spectra.periodogram import sum_power
+from zerofreq.series.runs import Columns, Runs, select_runs
 from zerofreq.support.arrays import Array
+from zerofreq.support.provenance import Provenance
 from zerofreq.support.units import DEBYE
 from zerofreq.transport import components
-from zerofreq.transport.job import Job
-from zerofreq.transport.mixture import check_pairing, reduced_power
+from zerofreq.transport.conditions import Box, Conditions, Flux
+from zerofreq.transport.mixture import check_single_species
 from zerofreq.transport.result import TransportEstimate
+from zerofreq.transport.steps import (
+    Coefficient,
+    Currents,
+    Options,
+    conditions_of,
+    estimate,
+    runs_of,
+    with_options,
+)
+
+SHEAR = Coefficient("shear viscosity", "V / kT", "Pa s", "ε τ/σ³", (1e-7, 1e3))
+BULK = Coefficient("bulk viscosity", "V / kT", "Pa s", "ε τ/σ³")
+THERMAL = Coefficient("thermal conductivity", "1 / (V k T²)", "W/(m K)", "k/(σ τ)", (3e-4, 1e5))
+IONIC = Coefficient("ionic conductivity", "1 / (V k T)", "S/m", "q²/(ε σ τ)")
+DIFFUSION = Coefficient("diffusion coefficient", "1", "m²/s", "σ²/τ")
 
 
+@with_options
 def shear_viscosity(
     source: Any,
     columns: Columns = None,
     *,
     volume: Any = None,
     temperature: Any = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> TransportEstimate:
     """Estimate the shear viscosity from the pressure tensor.
 
     A whole tensor gives five independent series, and its off-diagonal part three. An array holds
     up to three off-diagonal components, or six (xx, yy, zz, xy, xz, yz), or all nine.
     """
-    job = Job(
-        "shear viscosity", components.as_tensor(source, 3), columns, "pressure tensor", **options
-    )
-    return _viscosity(job, *components.shear_combinations(job.runs.names), volume, temperature)
+    runs = runs_of(components.as_tensor(source, 3), columns, "pressure tensor", options)
+    combinations = components.shear_combinations(runs.names)
+    state = conditions_of(runs, options, Box(volume, temperature))
+    return estimate(SHEAR, _stresses(runs, state, *combinations), state, options)
 
 
+@with_options
 def bulk_viscosity(
     source: Any,
     columns: Columns = None,
     *,
     volume: Any = None,
     temperature: Any = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> TransportEstimate:
-    """Estimate the bulk viscosity from the pressure, or from its xx, yy and zz."""
+    """Estimate the bulk viscosity from the pressure, or from its xx, yy and zz.
+
+    The zero frequency holds the mean pressure, so it is always left out.
+    """
     options["include_zero_freq"] = False
-    job = Job("bulk viscosity", components.as_tensor(source, 1), columns, "pressure", **options)
-    return _viscosity(job, *components.pressure_combination(job.runs.names), volume, temperature)
+    runs = runs_of(components.as_tensor(source, 1), columns, "pressure", options)
+    combination = components.pressure_combination(runs.names)
+    state = conditions_of(runs, options, Box(volume, temperature))
+    return estimate(BULK, _stresses(runs, state, *combination), state, options)
 
 
+@with_options
 def thermal_conductivity(
     source: Any,
     columns: Columns = None,
@@ -64,7 +86,7 @@ def thermal_conductivity(
     natoms: int | None = None,
     volume: Any = None,
     temperature: Any = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> TransportEstimate:
     """Estimate the thermal conductivity from the heat current.
 
@@ -72,28 +94,23 @@ def thermal_conductivity(
     ``mass_currents`` (or mean velocities) of all species but one, in any units: columns of the
     file, or an array like ``source`` with x, y and z for one species after the other.
     """
-    job = Job("thermal conductivity", source, columns, "heat current", **options)
-    state, units, names = job.state, job.state.units, job.runs.names
-    components.require_vector(names, "heat current")
-    volume, temperature = state.volume(volume), state.temperature(temperature)
-    current = state.to_extensive(flux, volume, natoms) * units.energy * units.length / units.time
-    factors = job.prefactors(current**2 / (volume * units.boltzmann * temperature**2))
-    heat = job.stack.reshape(len(factors) * len(names), -1)
+    runs = runs_of(source, columns, "heat current", options)
+    components.require_vector(runs.names, "heat current")
+    state = conditions_of(runs, options, Box(volume, temperature), Flux(flux, natoms))
+    size = state.to_extensive * state.units.energy * state.units.length / state.units.time
+    factors = size**2 / (state.volume * state.thermal_energy * state.temperature)
     if mass_currents is None:
-        state.cautions += _check_single_species(job.runs)
-        return job.estimate(sum_power(heat, factors.repeat(len(names))), ", ".join(names))
-    mass_names, masses = job.alongside(mass_currents)
-    if len(mass_names) % len(names):
-        raise InputError(
-            f"Each mass current needs {len(names)} components, as the heat current has, but "
-            f"there are {len(mass_names)} in all."
-        )
-    by_species = masses.reshape(len(factors), -1, *job.stack.shape[1:]).swapaxes(0, 1)
-    power = reduced_power(heat, by_species.reshape(-1, *heat.shape), factors.repeat(len(names)))
-    state.cautions += check_pairing(job.stack, masses, names, mass_names)
-    return job.estimate(power, f"{', '.join(names)}, without {', '.join(mass_names)}")
+        told = Provenance(warnings=check_single_species(runs))
+        currents = Currents(runs, factors, runs.listed_names, provenance=told)
+    else:
+        where = (runs.tables, mass_currents) if runs.tables else (mass_currents, None)
+        masses = select_runs(*where, discard=options.get("discard", 0))
+        label = f"{runs.listed_names}, without {masses.listed_names}"
+        currents = Currents(runs, factors, label, masses=masses)
+    return estimate(THERMAL, currents, state, options)
 
 
+@with_options
 def ionic_conductivity(
     source: Any,
     columns: Columns = None,
@@ -103,7 +120,7 @@ def ionic_conductivity(
     natoms: int | None = None,
     volume: Any = None,
     temperature: Any = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> TransportEstimate:
     """Estimate the ionic conductivity.
 
@@ -112,25 +129,25 @@ def ionic_conductivity(
     "per-atom". A dipole is extensive unless it says otherwise.
     """
     _require_kind(kind, "current", "dipole", "debye")
-    job = Job("ionic conductivity", source, columns, "charge current or dipole", **options)
-    state, units, names = job.state, job.state.units, job.runs.names
-    components.require_vector(names, "current or dipole")
+    runs = runs_of(source, columns, "charge current or dipole", options)
+    components.require_vector(runs.names, "current or dipole")
+    form = Flux(flux, natoms) if kind == "current" or flux is not None else None
+    state = conditions_of(runs, options, Box(volume, temperature), form)
+    units, told = state.units, Provenance()
     if kind == "debye" and units.is_reduced:
         raise InputError("Reduced units have no debye.")
     if kind == "dipole" and units.name == "gromacs":
         text = "The dipole was read in e nm. gmx dipoles and gmx energy write debye: --kind debye."
-        job.notes.append(Caution("dipole-unit", text))
-    volume, temperature = state.volume(volume), state.temperature(temperature)
-    current = (DEBYE if kind == "debye" else units.charge * units.length) / units.time
-    if kind == "current" or flux is not None:
-        current = current * state.to_extensive(flux, volume, natoms)
-    factors = job.prefactors(current**2 / (volume * units.boltzmann * temperature))
-    sequences = job.stack.reshape(len(factors) * len(names), -1)
-    return job.estimate_rates(sequences, factors.repeat(len(names)), kind != "current")
+        told = Provenance(notes=(Caution("dipole-unit", text),))
+    size = (DEBYE if kind == "debye" else units.charge * units.length) / units.time
+    factors = (size * state.to_extensive) ** 2 / (state.volume * state.thermal_energy)
+    currents = Currents(runs, factors, runs.listed_names, kind != "current", provenance=told)
+    return estimate(IONIC, currents, state, options)
 
 
+@with_options
 def diffusion(
-    source: Any, columns: Columns = None, *, kind: str | None = None, **options: Any
+    source: Any, columns: Columns = None, *, kind: str | None = None, **options: Unpack[Options]
 ) -> TransportEstimate:
     """Estimate the self-diffusion coefficient. ``kind`` is "velocities" or unwrapped "positions".
 
@@ -138,34 +155,22 @@ def diffusion(
     mapped or backed by Dask.
     """
     _require_kind(kind, "velocities", "positions")
-    job = Job("diffusion coefficient", source, columns, str(kind), lazy=True, **options)
-    units = job.state.units
-    factor = job.prefactors(np.full(len(job.runs.values), (units.length / units.time) ** 2))[0]
-    sequences = job.stack.reshape(-1, job.stack.shape[-1])
-    return job.estimate_rates(sequences, factor, kind == "positions")
+    runs = runs_of(source, columns, str(kind), options, of_arrays=Runs.of_trajectories)
+    state = conditions_of(runs, options)
+    factors = state.to_extensive * (state.units.length / state.units.time) ** 2
+    label = runs.listed_names if runs.tables else f"{len(runs.values[0])} {kind}"
+    return estimate(DIFFUSION, Currents(runs, factors, label, kind == "positions"), state, options)
 
 
-def _viscosity(
-    job: Job, matrix: Array, series: str, volume: Any, temperature: Any
-) -> TransportEstimate:
-    state, units = job.state, job.state.units
-    volume, temperature = state.volume(volume), state.temperature(temperature)
-    job.notes += components.assumed_order(job.runs.names)
-    factors = job.prefactors(units.pressure**2 * volume / (units.boltzmann * temperature))
-    sequences = (matrix @ job.stack).reshape(len(factors) * len(matrix), -1)
-    return job.estimate(sum_power(sequences, factors.repeat(len(matrix))), series)
+def _stresses(runs: Runs, state: Conditions, matrix: Array, label: str) -> Currents:
+    """Return the combinations ``matrix`` of the components of the pressure."""
+    factors = state.units.pressure**2 * state.volume / state.thermal_energy
+    told = Provenance(notes=components.assumed_order(runs.names))
+    combined = replace(runs, values=[matrix @ run for run in runs.values])
+    return Currents(combined, factors, label, provenance=told)
 
 
 def _require_kind(kind: str | None, *known: str) -> None:
     if kind not in known:
         got = "" if kind is None else f", not {kind!r}"
         raise InputError(f"Say what the series are with --kind (kind=): {' or '.join(known)}{got}.")
-
-
-def _check_single_species(runs: Runs) -> list[Caution]:
-    names = [name for table in runs.tables[:1] for name in table.columns if "vcm" in name]
-    text = (
-        f"{', '.join(names)} look like mass currents. In a mixture, the heat current alone does "
-        "not give the conductivity: remove them with --mass-current (mass_currents=)."
-    )
-    return [Caution("mixture", text)] if names else []

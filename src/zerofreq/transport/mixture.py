@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from zerofreq.errors import Caution, InputError
+from zerofreq.series.runs import Runs
 from zerofreq.series.sequences import checked_values
 from zerofreq.spectra.periodogram import PowerSum, sum_power
 from zerofreq.support.arrays import Array
@@ -16,6 +17,35 @@ from zerofreq.support.arrays import Array
 # Printed currents are rounded, so a dependence among them is never exact.
 MIN_INDEPENDENCE = 1e-5
 MIN_CORRELATION = 0.15
+
+
+def check_single_species(runs: Runs) -> tuple[Caution, ...]:
+    """Warn if the file has columns that look like mass currents."""
+    names = [name for table in runs.tables[:1] for name in table.columns if "vcm" in name]
+    text = (
+        f"{', '.join(names)} look like mass currents. In a mixture, the heat current alone does "
+        "not give the conductivity: remove them with --mass-current (mass_currents=)."
+    )
+    return (Caution("mixture", text),) if names else ()
+
+
+def power_without_masses(
+    heat: Runs, masses: Runs, prefactors: Array
+) -> tuple[PowerSum, tuple[Caution, ...]]:
+    """Pair each mass current with the heat current, and remove it. See ``reduced_power``."""
+    ours, theirs = ([run.shape[1] for run in each.values] for each in (heat, masses))
+    if ours != theirs:
+        raise InputError(f"The series must match step for step, got {ours} and {theirs} steps.")
+    if len(masses.names) % len(heat.names):
+        raise InputError(
+            f"Each mass current needs {len(heat.names)} components, as the heat current has, but "
+            f"there are {len(masses.names)} in all."
+        )
+    stack, mass_stack = heat.equal_pieces()[0], masses.equal_pieces()[0]
+    sequences = stack.reshape(len(prefactors), -1)
+    by_species = mass_stack.reshape(len(stack), -1, *stack.shape[1:]).swapaxes(0, 1)
+    power = reduced_power(sequences, by_species.reshape(-1, *sequences.shape), prefactors)
+    return power, _check_pairing(stack, mass_stack, heat.names, masses.names)
 
 
 def reduced_power(heat: Array, masses: Array, prefactors: Array) -> PowerSum:
@@ -41,9 +71,9 @@ def reduced_power(heat: Array, masses: Array, prefactors: Array) -> PowerSum:
     return replace(total, power=power, nseq=remaining)
 
 
-def check_pairing(
+def _check_pairing(
     heat: Array, masses: Array, names: tuple[str, ...], mass_names: tuple[str, ...]
-) -> list[Caution]:
+) -> tuple[Caution, ...]:
     """A mass current should go with its own component of the heat current, not with another."""
     columns = np.hstack(list(np.concatenate([heat, masses], axis=1)))
     correlations = abs(np.corrcoef(columns)[len(names) :, : len(names)])
@@ -54,5 +84,5 @@ def check_pairing(
                 f"{names[row.argmax()]}, so it is not removed. List the components of each "
                 "species in the order of the heat current."
             )
-            return [Caution("mispaired", text)]
-    return []
+            return (Caution("mispaired", text),)
+    return ()

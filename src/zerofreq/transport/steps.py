@@ -1,0 +1,142 @@
+"""Runs, conditions, currents, spectrum, estimate: the steps that all coefficients share."""
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple, TypedDict
+
+from zerofreq.errors import Caution
+from zerofreq.integral.estimator import FitOptions, estimate_acint
+from zerofreq.series.runs import Columns, Runs, select_runs
+from zerofreq.spectra.periodogram import sum_power
+from zerofreq.spectra.spectrum import Spectrum, compute_spectrum, spectrum_of
+from zerofreq.support.arrays import Array
+from zerofreq.support.options import among, passes_options_to
+from zerofreq.support.provenance import Provenance
+from zerofreq.support.summary import Row
+from zerofreq.transport.components import usual_columns
+from zerofreq.transport.conditions import Box, Conditions, Flux, find_conditions
+from zerofreq.transport.increments import power_of_rates
+from zerofreq.transport.mixture import power_without_masses
+from zerofreq.transport.result import TransportEstimate
+
+
+class RowOptions(TypedDict, total=False):
+    """Which rows to use."""
+
+    run: int | None
+    discard: int | str
+
+
+class UnitOptions(TypedDict, total=False):
+    """What the numbers mean."""
+
+    units: str | None
+    timestep: float | None
+
+
+class Options(UnitOptions, RowOptions, FitOptions, total=False):
+    """What every coefficient takes."""
+
+    include_zero_freq: bool
+
+
+with_options = passes_options_to(compute_spectrum, select_runs, find_conditions, estimate_acint)
+
+
+class Coefficient(NamedTuple):
+    """A result in SI outside the ``plausible`` range means wrong units, or a wrong form."""
+
+    name: str
+    prefactor: str
+    si_unit: str
+    reduced_unit: str
+    plausible: tuple[float, float] = (0, math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Currents:
+    """Independent series, and the prefactor of each run that turns their integral into SI.
+
+    If they are ``accumulated``, their rates of change are the currents. ``masses`` are further
+    currents, whose part in these is removed.
+    """
+
+    runs: Runs
+    prefactors: Array
+    label: str
+    accumulated: bool = False
+    masses: Runs | None = None
+    provenance: Provenance = field(default_factory=Provenance)
+
+
+def runs_of(source: Any, columns: Columns, what: str, options: Options, **reading: Any) -> Runs:
+    """Take the chosen columns, or those that usually hold ``what``."""
+    usual = partial(usual_columns, what=what)
+    return select_runs(source, columns, usual=usual, **among(options, RowOptions), **reading)
+
+
+def conditions_of(
+    runs: Runs, options: Options, box: Box | None = None, flux: Flux | None = None
+) -> Conditions:
+    """Find the units and the time step, and what else the coefficient needs."""
+    return find_conditions(runs, box, flux, **among(options, UnitOptions))
+
+
+def spectrum_of_currents(
+    currents: Currents, conditions: Conditions, unit: str, include_zero_freq: bool
+) -> tuple[Spectrum, Provenance]:
+    """Cut the runs to one length, and take the spectrum of all their series."""
+    units, timestep = conditions.units, conditions.timestep
+    stack, owners, notes = currents.runs.equal_pieces()
+    factors = (currents.prefactors * units.time)[owners].repeat(stack.shape[1])
+    sequences = stack.reshape(-1, stack.shape[-1])
+    if currents.masses:
+        power, warnings = power_without_masses(currents.runs, currents.masses, factors)
+    elif currents.accumulated:
+        power, warnings = power_of_rates(sequences, factors, timestep)
+    else:
+        power, warnings = sum_power(sequences, factors), ()
+    spectrum = spectrum_of(power, timestep, include_zero_freq, unit, units.time_unit)
+    return spectrum, Provenance(notes=(*currents.runs.notes, *notes), warnings=warnings)
+
+
+def estimate(
+    coefficient: Coefficient, currents: Currents, conditions: Conditions, options: Options
+) -> TransportEstimate:
+    """Fit the spectrum of the currents, and record all that went into it."""
+    is_reduced, runs = conditions.units.is_reduced, currents.runs
+    unit = coefficient.reduced_unit if is_reduced else coefficient.si_unit
+    with_zero = options.get("include_zero_freq", True)
+    spectrum, of_spectrum = spectrum_of_currents(currents, conditions, unit, with_zero)
+    result = estimate_acint(spectrum, **among(options, FitOptions))
+    told = conditions.provenance + of_spectrum + currents.provenance
+
+    origin = runs.tables[0].source if runs.tables else "the array"
+    origin = origin if len(runs.values) == 1 else f"{len(runs.values)} runs"
+    prefactor = currents.prefactors.mean() * conditions.units.time
+    formula = coefficient.prefactor + ("" if is_reduced else ", with the conversion to SI")
+    label = f"differences of {currents.label}" if currents.accumulated else currents.label
+    # A difference is a block average, which no sampling is too coarse for.
+    doubts = [w for w in result.warnings if not (currents.accumulated and w.code == "too-coarse")]
+    implausible = () if is_reduced else _check_size(coefficient, result.acint)
+    return TransportEstimate._from(
+        result,
+        name=coefficient.name,
+        warnings=(*told.warnings, *implausible, *doubts),
+        notes=told.notes,
+        inputs=(
+            Row("series", label, f"from {origin}"),
+            *told.inputs,
+            Row("prefactor", f"{prefactor:.6g}", formula),
+        ),
+    )
+
+
+def _check_size(coefficient: Coefficient, value: float) -> tuple[Caution, ...]:
+    low, high = coefficient.plausible
+    text = (
+        f"A {coefficient.name} of {value:.1g} {coefficient.si_unit} is not plausible. Check the "
+        "units, the volume, the time step, and how the series are normalised."
+    )
+    return () if low < value < high else (Caution("implausible", text),)
