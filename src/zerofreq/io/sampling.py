@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from zerofreq.errors import Caution, InputError
 from zerofreq.support.arrays import Array
+from zerofreq.support.units import unit_symbol
 
 Rows = NDArray[np.intp]
 Place = Callable[[int], str]
@@ -16,12 +17,6 @@ Place = Callable[[int], str]
 STEP_NAME = re.compile(r"(?i)(?:time|md|i|n)?[ _]?steps?(?: nr\.?)?|frame")
 # A capital T is a temperature.
 TIME_NAME = re.compile(r"(?:(?i:time)|t)(?:\s*[\[({](.*)[\])}]|[ _/]+([afpnuµm]?s))?")
-PREFIXES = {"atto": "a", "femto": "f", "pico": "p", "nano": "n", "micro": "µ", "milli": "m", "": ""}
-UNIT_SYMBOLS = {"us": "µs", "μs": "µs", "atomic_unit": "a.u."} | {
-    prefix + second: f"{symbol}s"
-    for prefix, symbol in PREFIXES.items()
-    for second in ("second", "seconds", "sec")
-}
 
 
 @dataclass(frozen=True)
@@ -53,11 +48,6 @@ def is_axis(name: str) -> bool:
 def axis_names(columns: Mapping[str, Array]) -> list[str]:
     """Return the columns that hold steps or times."""
     return list(filter(is_axis, columns)) or [clock.name for clock in _unnamed_clock(columns)]
-
-
-def unit_symbol(unit: str) -> str:
-    """Shorten a unit of time such as ``picosecond`` to its symbol."""
-    return UNIT_SYMBOLS.get(unit.strip().lower(), unit.strip())
 
 
 # Absurd ticks overflow, and are then refused as uneven.

@@ -6,8 +6,43 @@ from scipy import constants
 
 from zerofreq.errors import InputError
 
-SECONDS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "us": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
+_MICRO = "\N{MICRO SIGN}"
+# Each prefix of the second: its symbol, its name and its power of ten.
+_PREFIXES = [
+    ("f", "femto", -15),
+    ("p", "pico", -12),
+    ("n", "nano", -9),
+    (_MICRO, "micro", -6),
+    ("m", "milli", -3),
+    ("", "", 0),
+]
+_MICROSECONDS = dict.fromkeys(("us", "\N{GREEK SMALL LETTER MU}s"), f"{_MICRO}s")
+_SYMBOLS = {"atomic_unit": "a.u.", **_MICROSECONDS} | {
+    name + second: f"{symbol}s"
+    # Attoseconds are named, but not converted.
+    for symbol, name, _ in [("a", "atto", -18), *_PREFIXES]
+    for second in ("second", "seconds", "sec")
+}
+_POWERS = {f"{symbol}s": power for symbol, _, power in _PREFIXES}
+_POWERS |= {spelling: _POWERS[symbol] for spelling, symbol in _MICROSECONDS.items()}
+SECONDS = {unit: float(f"1e{power}") for unit, power in _POWERS.items()}
+# Dividing one size by another would round.
+PICOSECONDS = {unit: float(f"1e{power + 12}") for unit, power in _POWERS.items()}
 DEBYE = 1e-21 / constants.c
+
+# The unit of time and the default time step of each unit style of LAMMPS.
+_LAMMPS_STYLES = {
+    "lj": ("τ", 0.005),
+    "real": ("fs", 1.0),
+    "metal": ("ps", 0.001),
+    "si": ("s", 1e-8),
+    "cgs": ("s", 1e-8),
+    "electron": ("fs", 0.001),
+    "micro": (f"{_MICRO}s", 2.0),
+    "nano": ("ns", 0.00045),
+}
+TIME_UNITS = {style: unit for style, (unit, _) in _LAMMPS_STYLES.items()}
+DEFAULT_TIMESTEPS = {style: timestep for style, (_, timestep) in _LAMMPS_STYLES.items()}
 
 
 @dataclass(frozen=True)
@@ -37,13 +72,28 @@ class UnitSystem:
 
 _KCAL_PER_MOL, _KJ_PER_MOL = 1e3 * constants.calorie / constants.N_A, 1e3 / constants.N_A
 SYSTEMS = [
-    UnitSystem("lj", "τ", "σ³", 1.0, 1.0, 1.0, charge=1.0, boltzmann=1.0, temperature_unit="ε/k"),
-    UnitSystem("real", "fs", "Å³", constants.angstrom, _KCAL_PER_MOL, constants.atm),
-    UnitSystem("metal", "ps", "Å³", constants.angstrom, constants.eV, constants.bar),
-    UnitSystem("si", "s", "m³", 1.0, 1.0, 1.0, charge=1.0),
+    UnitSystem(
+        "lj",
+        TIME_UNITS["lj"],
+        "σ³",
+        1.0,
+        1.0,
+        1.0,
+        charge=1.0,
+        boltzmann=1.0,
+        temperature_unit="ε/k",
+    ),
+    UnitSystem("real", TIME_UNITS["real"], "Å³", constants.angstrom, _KCAL_PER_MOL, constants.atm),
+    UnitSystem("metal", TIME_UNITS["metal"], "Å³", constants.angstrom, constants.eV, constants.bar),
+    UnitSystem("si", TIME_UNITS["si"], "m³", 1.0, 1.0, 1.0, charge=1.0),
     UnitSystem("gromacs", "ps", "nm³", constants.nano, _KJ_PER_MOL, constants.bar),
 ]
 UNIT_NAMES = ", ".join(system.name for system in SYSTEMS)
+
+
+def unit_symbol(unit: str) -> str:
+    """Shorten a unit of time such as ``picosecond`` to its symbol."""
+    return _SYMBOLS.get(unit.strip().lower(), unit.strip())
 
 
 def unit_system(name: str) -> UnitSystem:

@@ -4,11 +4,12 @@ import re
 from dataclasses import replace
 
 from zerofreq.errors import Caution, InputError
-from zerofreq.io.formats.lammps_settings import TIME_UNITS, Settings
+from zerofreq.io.formats.lammps_settings import Settings
 from zerofreq.io.formats.lammps_thermo import MULTI_BANNER, YAML_KEYWORDS, read_thermo
 from zerofreq.io.source import HEAD_BYTES, Line, Source
 from zerofreq.io.table import Table
 from zerofreq.io.text.cells import Dialect
+from zerofreq.support.units import TIME_UNITS
 
 MEMORY_REPORT = ("Per MPI rank memory", "Memory usage per processor")
 SIGNATURE = re.compile(

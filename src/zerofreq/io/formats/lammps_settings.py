@@ -6,27 +6,8 @@ from dataclasses import dataclass, field
 
 from zerofreq.io.table import Metadata
 from zerofreq.io.text.cells import Dialect
+from zerofreq.support.units import DEFAULT_TIMESTEPS
 
-DEFAULT_TIMESTEPS = {
-    "lj": 0.005,
-    "real": 1.0,
-    "metal": 0.001,
-    "si": 1e-8,
-    "cgs": 1e-8,
-    "electron": 0.001,
-    "micro": 2.0,
-    "nano": 0.00045,
-}
-TIME_UNITS = {
-    "lj": "τ",
-    "real": "fs",
-    "metal": "ps",
-    "si": "s",
-    "cgs": "s",
-    "electron": "fs",
-    "micro": "µs",
-    "nano": "ns",
-}
 BOX = re.compile(r"(?:orthogonal|triclinic) box = \(([^)]*)\) to \(([^)]*)\)")
 BOX_CHANGING_FIX = re.compile(r"np[th]|deform|press/|box/relax|msst|bocs|nphug|ipi|plumed|pimd")
 COUNT_CHANGING_FIX = re.compile(r"gcmc|deposit|pour|evaporate|append|react|charge/regulation")

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from zerofreq.errors import InputError
-from zerofreq.io.sampling import TIME_NAME, is_axis, unit_symbol
+from zerofreq.io.sampling import TIME_NAME, is_axis
 from zerofreq.io.source import Source
 from zerofreq.io.table import Table
 from zerofreq.io.variables import is_real, tabulate, time_first_table
+from zerofreq.support.units import unit_symbol
 
 if TYPE_CHECKING:
     from zerofreq.io.formats.netcdf_variables import Variable

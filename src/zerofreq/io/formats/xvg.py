@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 
 from zerofreq.errors import Caution
 from zerofreq.io.derived import refusal
-from zerofreq.io.sampling import STEP_NAME, TIME_NAME, unit_symbol
+from zerofreq.io.sampling import STEP_NAME, TIME_NAME
 from zerofreq.io.source import HEAD_BYTES, Source
 from zerofreq.io.table import Metadata, Table
 from zerofreq.io.text.layout import read_columns
 from zerofreq.io.text.sections import join_restarts, opens_with, split_sections
+from zerofreq.support.units import PICOSECONDS, unit_symbol
 
 SIGNATURE = re.compile(rb"@\s*(?:(?:title|[xy]axis|s\d+|legend|version|with)\s|(?i:type)\s+xy)")
 MARKER = re.compile(rb"(?<!\S)(?:@|&[ \t]*(?:\n|\Z))|\A(?=\s*[-+.\d#])")
@@ -17,7 +18,6 @@ STARTS_WITH_ROW = re.compile(rb"(?:\s*+#.*)*+\s*[-+.\d]")
 GROMACS = re.compile(rb"(?i)G ?R ?O ?M ?A ?C ?S|#\s+gmx\w* ")
 LABEL = re.compile(r'@\s*(title|[xy]axis)\s+(?:label\s+)?"(.*)"')
 LEGEND = re.compile(r'(?i)@\s*(?:s(\d{1,6})\s+legend|legend\s+string\s+(\d{1,6}))\s+"(.*)"')
-PICOSECONDS = {"fs": 1e-3, "ps": 1.0, "ns": 1e3, "µs": 1e6, "ms": 1e9, "s": 1e12}
 # The running integrals of gmx energy -vis are as little a series as the ACF itself.
 ACF = re.compile(
     r"(?i:auto-?\s?correlation|correlation function|^bulk viscosity$|einstein relation)"
@@ -59,9 +59,8 @@ class Plot:
         title, x, y = (self.labels.get(key, "") for key in ("title", "xaxis", "yaxis"))
         if ACF.search(title) or ACF.search(y):
             raise refusal(source, f"a correlation function or its integral ({title or y})", ADVICE)
-        if (self.x_unit in PICOSECONDS or re.search(r"(?i)\btime|^t$", x)) and not NOT_TIME.search(
-            x
-        ):
+        is_time = self.x_unit in PICOSECONDS or re.search(r"(?i)\btime|^t$", x)
+        if is_time and not NOT_TIME.search(x):
             return x if TIME_NAME.fullmatch(x) else f"Time ({self.x_unit})".removesuffix(" ()")
         if HISTOGRAM.search(title):
             raise refusal(source, f"a histogram ({title})", ADVICE)
