@@ -129,6 +129,12 @@ def require_size(size: int, name: str) -> None:
         )
 
 
+def require_width(ncolumn: int, name: str) -> None:
+    """Refuse more than ``MAX_COLUMNS`` columns."""
+    if ncolumn > MAX_COLUMNS:
+        raise InputError(f"{name} has more than the limit of {MAX_COLUMNS:,} columns.")
+
+
 def _read_file(name: str) -> bytes:
     path = Path(name)
     require_size(path.stat().st_size, name)

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from zerofreq.errors import Caution, InputError
 from zerofreq.io.derived import acf_notes
 from zerofreq.io.sampling import Sampling, axis_names, even_sampling
-from zerofreq.io.text.cells import excerpt
 from zerofreq.support.arrays import Array
 
 MAX_LISTED_NAMES = 100
@@ -173,3 +172,9 @@ def listing(names: Iterable[str]) -> str:
     quoted = [repr(name) for name in names]
     more = f" and {len(quoted) - MAX_LISTED_NAMES} more" if len(quoted) > MAX_LISTED_NAMES else ""
     return ", ".join(quoted[:MAX_LISTED_NAMES]) + more
+
+
+def excerpt(text: str) -> str:
+    """Quote the start of a text, for a message."""
+    text = " ".join(text[:1000].split())
+    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -7,7 +7,7 @@ import numpy as np
 
 from zerofreq.errors import Caution, InputError
 from zerofreq.io.sampling import is_axis
-from zerofreq.io.source import MAX_COLUMNS, require_size
+from zerofreq.io.source import require_size, require_width
 from zerofreq.io.table import Table, listing
 
 
@@ -52,8 +52,7 @@ def time_first_table(
     notes: Sequence[Caution] = (),
 ) -> Table:
     """Make a table of arrays whose first axis is time. Column ``v[1][3]`` is ``v[:, 0, 2]``."""
-    if sum(math.prod(array.shape[1:]) for array in arrays.values()) > MAX_COLUMNS:
-        raise InputError(f"{source} has more than the limit of {MAX_COLUMNS:,} columns.")
+    require_width(sum(math.prod(array.shape[1:]) for array in arrays.values()), source)
     # Small integers grow eightfold as floats.
     require_size(4 * sum(array.size for array in arrays.values()), f"{source}, as numbers,")
     columns = {}

@@ -11,7 +11,7 @@ import numpy as np
 from pyedr import pyedr
 
 from zerofreq.errors import InputError
-from zerofreq.io.source import MAX_COLUMNS, Source
+from zerofreq.io.source import Source, require_width
 from zerofreq.support.arrays import Array
 
 FRAME_MAGIC = (-7777777).to_bytes(4, "big", signed=True)
@@ -42,8 +42,7 @@ class EnergyFile(pyedr.EDRFile):
     def __init__(self, source: Source) -> None:
         self.source = source
         self.data = pyedr.GMX_Unpacker(source.data)
-        if int.from_bytes(source.data[8:12], "big") > MAX_COLUMNS:
-            raise InputError(f"{source.name} has more than the limit of {MAX_COLUMNS:,} columns.")
+        require_width(int.from_bytes(source.data[8:12], "big"), source.name)
         try:
             with warnings.catch_warnings(action="ignore"):  # about older versions, which it reads
                 self.do_enxnms()

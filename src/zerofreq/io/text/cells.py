@@ -56,9 +56,3 @@ def is_word(cell: str) -> bool:
     return bool(
         WORD.fullmatch(cell) and not PLACEHOLDER.fullmatch(cell) and Dialect().number(cell) is None
     )
-
-
-def excerpt(text: str) -> str:
-    """Quote the start of a text, for a message."""
-    text = " ".join(text[:1000].split())
-    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -5,7 +5,8 @@ from itertools import islice
 
 from zerofreq.errors import InputError
 from zerofreq.io.source import Line
-from zerofreq.io.text.cells import COMMENT, PLACEHOLDER, excerpt, is_word
+from zerofreq.io.table import excerpt
+from zerofreq.io.text.cells import COMMENT, PLACEHOLDER, is_word
 from zerofreq.io.text.rows import RowReader
 
 MAX_PREAMBLE_LINES = 100_000

@@ -1,4 +1,4 @@
-"""How a table is written, in a file that does not say: its columns and its decimal mark."""
+"""How a table is written, in a file that does not say: its delimiter, decimal mark and columns."""
 
 import re
 from collections import Counter
@@ -7,9 +7,8 @@ from itertools import islice
 
 from zerofreq.errors import InputError
 from zerofreq.io.source import Line, Source
-from zerofreq.io.table import Table
-from zerofreq.io.text.cells import COMMENT, Dialect, excerpt
-from zerofreq.io.text.delimiter import find_delimiter
+from zerofreq.io.table import Table, excerpt
+from zerofreq.io.text.cells import COMMENT, Dialect
 from zerofreq.io.text.ending import read_to_end
 from zerofreq.io.text.header import MAX_PREAMBLE_LINES, read_preamble
 from zerofreq.io.text.rows import RowReader
@@ -41,7 +40,7 @@ def read_columns(
     A format that has its own way to name columns gives ``names``, a function of their number.
     """
     texts = sample_rows(source)
-    delimiter = find_delimiter(texts)
+    delimiter = _delimiter(texts)
     sample = [Dialect(delimiter).split(text) for text in texts]
     dialect = Dialect(delimiter, _decimal_mark(source, sample, delimiter))
     numeric = _numeric_columns(source, sample, dialect)
@@ -65,6 +64,34 @@ def _below_heading(rows: RowReader, nsampled: int) -> Line:
         if nsampled > 1:  # a single row may be half-written
             rows.reject(first.number, f"the header names {named} columns, but rows have {width}.")
     return first
+
+
+def _delimiter(sample: list[str]) -> str | None:
+    """Return the delimiter in a sample of rows, or None for whitespace."""
+    # The comma comes last, as it may be the decimal mark beside one of the others.
+    for delimiter in ";\t,":
+        if 2 * sum(_separates(delimiter, text) for text in sample) >= max(len(sample), 1):
+            return None if delimiter == "\t" and _tabs_only_align(sample) else delimiter
+    return None
+
+
+def _separates(delimiter: str, text: str) -> bool:
+    """Tell whether the delimiter sets numbers apart, and leaves none for spaces to separate."""
+    cells = Dialect(delimiter).split(text) if delimiter in text else []
+    spaced = delimiter != ";" and any(
+        len(parts := cell.split()) > 1 and all(map(_is_number, parts)) for cell in cells
+    )
+    return len(cells) > 1 and any(map(_is_number, cells)) and not spaced
+
+
+def _tabs_only_align(sample: list[str]) -> bool:
+    """Tell whether rows differ in their tabs, yet agree in their cells."""
+    cells = {len(text.split()) for text in sample}
+    return len(cells) == 1 and len({text.count("\t") for text in sample}) > 1
+
+
+def _is_number(cell: str) -> bool:
+    return Dialect().number(cell.replace(",", ".")) is not None
 
 
 def _decimal_mark(source: Source, sample: list[list[str]], delimiter: str | None) -> str:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from zerofreq.errors import Caution
 from zerofreq.io.source import MAX_COLUMNS, MAX_LINE_BYTES, Source
-from zerofreq.io.table import Table
+from zerofreq.io.table import Table, excerpt
 from zerofreq.io.text.bulk import parse_clean_chunk
-from zerofreq.io.text.cells import COMMENT, Dialect, excerpt, is_word
+from zerofreq.io.text.cells import COMMENT, Dialect, is_word
 from zerofreq.support.arrays import Array
 
 CHUNK_BYTES = 2**22
