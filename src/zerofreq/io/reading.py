@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from zerofreq.errors import Caution, InputError, require_count
 from zerofreq.io.derived import require_series_names
-from zerofreq.io.formats import FORMATS
+from zerofreq.io.formats import read_source
 from zerofreq.io.source import load_source
 from zerofreq.io.table import Table
 
@@ -19,7 +19,7 @@ def read_runs(path: str | PathLike[str]) -> tuple[Table, ...]:
     """Read every run in a file, gzip-compressed or not; ``"-"`` is standard input."""
     try:
         source = load_source(path)
-        runs = next(format for format in FORMATS if format.recognises(source)).read(source)
+        runs = read_source(source)
     except MemoryError:
         raise InputError(f"{path} does not fit in memory. Keep fewer rows or columns.") from None
     # Damage to one run must not lock the user out of the others.

@@ -1,52 +1,41 @@
-"""One module per format, each with ``recognises(source)`` and ``read(source)``."""
+"""Which format a file has, judged by its content."""
 
+import re
 from typing import Protocol
 
-from zerofreq.io.formats import (
-    cmdstan,
-    cp2k,
-    edr,
-    ipi,
-    lammps_ave_time,
-    lammps_fix,
-    lammps_log,
-    netcdf,
-    npy,
-    npz,
-    openmm,
-    plain,
-    plumed,
-    xvg,
-)
+from zerofreq.io.formats import cmdstan, edr, lammps_fix, lammps_log, netcdf, numpy_files, xvg
+from zerofreq.io.formats.programs import AVE_TIME, CP2K, IPI, OPENMM, PLUMED
 from zerofreq.io.source import Source
 from zerofreq.io.table import Table
+from zerofreq.io.text.layout import read_columns
 
 
-class Format(Protocol):
-    """What a format's module provides."""
+class TextFormat(Protocol):
+    """A module, or a ``Program``."""
 
-    def recognises(self, source: Source) -> bool:
-        """Tell from the content whether a file has this format."""
-
-    def read(self, source: Source) -> list[Table]:
-        """Return the file's runs, at least one, or raise InputError."""
+    def recognises(self, source: Source) -> bool: ...
+    def read(self, source: Source) -> list[Table]: ...
 
 
-# The first to recognise a file reads it. Binary formats come first, as ``source.text`` refuses
-# binary content; plain columns take whatever is left.
-FORMATS: list[Format] = [
-    npy,
-    npz,
-    netcdf,
-    edr,
-    lammps_fix,
-    lammps_log,
-    lammps_ave_time,
-    xvg,
-    plumed,
-    openmm,
-    cp2k,
-    ipi,
-    cmdstan,
-    plain,
-]
+# By the bytes that a file starts with.
+BINARY_READERS = {
+    rb"\x93NUMPY": numpy_files.read_npy,
+    rb"(?s)PK\x03\x04.{26}[^\0]{0,255}?\.npy": numpy_files.read_npz,
+    rb"CDF[\x01\x02\x05]|\x89HDF\r\n\x1a\n": netcdf.read,
+    rb"\xff\xff\x26\xfd": edr.read,  # -55555
+}
+# The first to recognise a file reads it.
+TEXT_FORMATS: list[TextFormat] = [lammps_log, AVE_TIME, xvg, PLUMED, OPENMM, CP2K, IPI, cmdstan]
+
+
+def read_source(source: Source) -> list[Table]:
+    """Return the file's runs, at least one, or raise InputError."""
+    # Binary formats come first, as ``source.text`` refuses binary content.
+    for signature, read in BINARY_READERS.items():
+        if re.match(signature, source.data):
+            return read(source)
+    lammps_fix.require_series(source)
+    for format in TEXT_FORMATS:
+        if format.recognises(source):
+            return format.read(source)
+    return [read_columns(source).with_means()]

@@ -5,12 +5,6 @@ from zerofreq.io.source import Source
 from zerofreq.io.table import Metadata, Table
 from zerofreq.io.text.rows import unique_names
 
-MAGIC = (-55555).to_bytes(4, "big", signed=True)
-
-
-def recognises(source: Source) -> bool:
-    return source.data.startswith(MAGIC)
-
 
 def read(source: Source) -> list[Table]:
     from zerofreq.io.formats.edr_frames import EnergyFile  # pyedr is slow to import

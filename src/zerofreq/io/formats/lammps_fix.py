@@ -4,7 +4,6 @@ import re
 
 from zerofreq.io.derived import refusal
 from zerofreq.io.source import HEAD_BYTES, Source
-from zerofreq.io.table import Table
 
 VECTOR_MODE = "a block per step from fix ave/time in vector mode"
 # A user can replace any of the title lines, so each of them counts.
@@ -24,15 +23,9 @@ ADVICE = (
 )
 
 
-def recognises(source: Source) -> bool:
-    return _kind(source) is not None
-
-
-def read(source: Source) -> list[Table]:
-    raise refusal(source.name, str(_kind(source)), ADVICE)
-
-
-def _kind(source: Source) -> str | None:
+def require_series(source: Source) -> None:
+    """Refuse a file whose first lines show it to be one of the ``KINDS``."""
     titles = b"\n".join(source.text[:HEAD_BYTES].lstrip().split(b"\n")[:10])
-    found = (kind for title, kind in KINDS.items() if re.search(rb"(?m)^\s*(?:%b)" % title, titles))
-    return next(found, None)
+    for title, kind in KINDS.items():
+        if re.search(rb"(?m)^\s*(?:%b)" % title, titles):
+            raise refusal(source.name, kind, ADVICE)

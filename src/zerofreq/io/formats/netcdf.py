@@ -16,12 +16,6 @@ from zerofreq.support.units import unit_symbol
 if TYPE_CHECKING:
     from zerofreq.io.formats.netcdf_variables import Variable
 
-HDF5 = b"\x89HDF\r\n\x1a\n"
-
-
-def recognises(source: Source) -> bool:
-    return source.data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", HDF5))
-
 
 def read(source: Source) -> list[Table]:
     if source.data.startswith(b"CDF\x05"):
@@ -29,7 +23,7 @@ def read(source: Source) -> list[Table]:
     # Imported here, as the module is also the program of a child process.
     from zerofreq.io.formats.netcdf_variables import load_classic, load_hdf5
 
-    variables = load_hdf5(source) if source.data.startswith(HDF5) else load_classic(source)
+    variables = load_classic(source) if source.data.startswith(b"CDF") else load_hdf5(source)
     units = [variable.unit for name, variable in variables.items() if TIME_NAME.fullmatch(name)]
     unit = unit_symbol(units[0].partition(" since ")[0]) if units else ""
     return [replace(_table(source.name, variables), time_unit=unit)]

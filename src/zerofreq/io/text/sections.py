@@ -2,9 +2,8 @@
 
 import heapq
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +12,7 @@ from zerofreq.errors import Caution, InputError
 from zerofreq.io.source import HEAD_BYTES, Source
 from zerofreq.io.table import Table
 from zerofreq.io.text.cells import COMMENT
-from zerofreq.io.text.layout import read_columns, sample_rows
+from zerofreq.io.text.layout import sample_rows
 from zerofreq.io.text.rows import skipped_note
 
 MAX_SECTIONS = 10_000
@@ -25,18 +24,6 @@ def opens_with(source: Source, marker: re.Pattern[bytes]) -> bool:
     """Tell whether a heading starts above the first row of numbers."""
     row = FIRST_ROW.search(source.text, 0, HEAD_BYTES)
     return marker.search(source.text, 0, row.start() if row else HEAD_BYTES) is not None
-
-
-def read_sections(
-    source: Source,
-    format: str,
-    marker: re.Pattern[bytes],
-    names: Callable[[str, int], list[str]] = lambda heading, width: [],
-) -> list[Table]:
-    """Read the runs in a file. ``names`` makes names from a heading and a number of columns."""
-    sections = split_sections(source, marker)
-    tables = [read_columns(part, format, partial(names, heading)) for heading, part in sections]
-    return join_restarts(source, marker, tables)
 
 
 def split_sections(source: Source, marker: re.Pattern[bytes]) -> Iterator[tuple[str, Source]]:
