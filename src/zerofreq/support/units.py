@@ -2,9 +2,14 @@
 
 from dataclasses import dataclass
 
-from scipy import constants
-
 from zerofreq.errors import InputError
+
+# All exact by definition. Importing scipy.constants would slow down the reading of every file.
+_LIGHT_SPEED = 299792458.0
+_CHARGE = 1.602176634e-19
+_BOLTZMANN = 1.380649e-23
+_AVOGADRO = 6.02214076e23
+_ANGSTROM, _CALORIE, _ATM, _BAR = 1e-10, 4.184, 101325.0, 1e5
 
 _MICRO = "\N{MICRO SIGN}"
 # Each prefix of the second: its symbol, its name and its power of ten.
@@ -28,7 +33,7 @@ _POWERS |= {spelling: _POWERS[symbol] for spelling, symbol in _MICROSECONDS.item
 SECONDS = {unit: float(f"1e{power}") for unit, power in _POWERS.items()}
 # Dividing one size by another would round.
 PICOSECONDS = {unit: float(f"1e{power + 12}") for unit, power in _POWERS.items()}
-DEBYE = 1e-21 / constants.c
+DEBYE = 1e-21 / _LIGHT_SPEED
 
 # The unit of time and the default time step of each unit style of LAMMPS.
 _LAMMPS_STYLES = {
@@ -55,8 +60,8 @@ class UnitSystem:
     length: float
     energy: float
     pressure: float
-    charge: float = constants.e
-    boltzmann: float = constants.k
+    charge: float = _CHARGE
+    boltzmann: float = _BOLTZMANN
     temperature_unit: str = "K"
 
     @property
@@ -70,7 +75,7 @@ class UnitSystem:
         return self.name == "lj"
 
 
-_KCAL_PER_MOL, _KJ_PER_MOL = 1e3 * constants.calorie / constants.N_A, 1e3 / constants.N_A
+_KCAL_PER_MOL, _KJ_PER_MOL = 1e3 * _CALORIE / _AVOGADRO, 1e3 / _AVOGADRO
 SYSTEMS = [
     UnitSystem(
         "lj",
@@ -83,10 +88,10 @@ SYSTEMS = [
         boltzmann=1.0,
         temperature_unit="ε/k",
     ),
-    UnitSystem("real", TIME_UNITS["real"], "Å³", constants.angstrom, _KCAL_PER_MOL, constants.atm),
-    UnitSystem("metal", TIME_UNITS["metal"], "Å³", constants.angstrom, constants.eV, constants.bar),
+    UnitSystem("real", TIME_UNITS["real"], "Å³", _ANGSTROM, _KCAL_PER_MOL, _ATM),
+    UnitSystem("metal", TIME_UNITS["metal"], "Å³", _ANGSTROM, _CHARGE, _BAR),
     UnitSystem("si", TIME_UNITS["si"], "m³", 1.0, 1.0, 1.0, charge=1.0),
-    UnitSystem("gromacs", "ps", "nm³", constants.nano, _KJ_PER_MOL, constants.bar),
+    UnitSystem("gromacs", "ps", "nm³", 1e-9, _KJ_PER_MOL, _BAR),
 ]
 UNIT_NAMES = ", ".join(system.name for system in SYSTEMS)
 
