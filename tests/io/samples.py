@@ -40,6 +40,11 @@ def rows(times=(0, 2, 4), separator=" "):
     return "".join(separator.join(map(str, row)) + "\n" for row in cells)
 
 
+def codes(item):
+    """The codes of the notes on a table or series."""
+    return [note.code for note in item.notes]
+
+
 def edr_head(names=("Temperature", "Volume")):
     def string(text):
         return struct.pack(">i", len(text)) + text.encode() + bytes(-len(text) % 4)

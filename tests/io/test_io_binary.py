@@ -9,15 +9,11 @@ import numpy as np
 import pytest
 import samples
 from numpy.testing import assert_array_equal
-from samples import VELOCITIES, edr, edr_frame, edr_head, saved
+from samples import VELOCITIES, codes, edr, edr_frame, edr_head, saved
 
 from zerofreq.errors import InputError
 from zerofreq.io import Metadata, read_run, source
 from zerofreq.io.formats import edr_frames, netcdf_variables
-
-
-def codes(item):
-    return [note.code for note in item.notes]
 
 
 @pytest.mark.parametrize("real", "fd")

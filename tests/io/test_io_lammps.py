@@ -1,6 +1,7 @@
 """LAMMPS logs and screen output."""
 
 import pytest
+from samples import codes
 
 from zerofreq.errors import InputError
 from zerofreq.io import Metadata, read_run, read_runs
@@ -28,10 +29,6 @@ STYLES = pytest.mark.parametrize("thermo", [LINES, YAML, MULTI], ids=["line", "y
 
 def run(thermo=LINES):
     return "run 20\n" + MEMORY + thermo + LOOP
-
-
-def codes(table):
-    return [note.code for note in table.notes]
 
 
 @STYLES

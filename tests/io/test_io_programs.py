@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import samples
-from samples import XVG_HEAD, rows
+from samples import XVG_HEAD, codes, rows
 
 from zerofreq.errors import InputError
 from zerofreq.io import Metadata, read_run, read_runs
@@ -24,10 +24,6 @@ def text(format, times=(0, 2, 4)):
     if format == "cp2k":  # its second column is a clock too
         return HEADS[format] + "".join(f"{t} {t} 27.0 {n + 0.5}\n" for n, t in enumerate(times))
     return HEADS[format] + rows(times, "," if format == "openmm" else " ")
-
-
-def codes(item):
-    return [note.code for note in item.notes]
 
 
 @pytest.mark.parametrize(

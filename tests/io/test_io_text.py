@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from samples import codes
 
 from zerofreq.errors import InputError
 from zerofreq.io import read_run
@@ -14,10 +15,6 @@ EXPECTED = {"step": [0, 10, 20], "x": [1.5, 0.001, 3.5], "y": [-2.25, 4.5, 6.75]
 
 def contents(table):
     return {name: values.tolist() for name, values in table.columns.items()}
-
-
-def codes(table):
-    return [note.code for note in table.notes]
 
 
 SAME = {
