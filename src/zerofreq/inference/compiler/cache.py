@@ -1,6 +1,7 @@
 """Compiled code is kept on disk, so that later runs need neither a compiler nor PyMC.
 
 The cache is only ever a shortcut: an entry that is missing, damaged or unwritable is rebuilt.
+It leans on private parts of Numba, which any version may change, so every error is a miss.
 """
 
 import hashlib
@@ -22,7 +23,7 @@ def fetch(key: str) -> bytes | None:
     """Return what was stored under ``key``, or None."""
     try:
         content = _path(key).read_bytes()
-    except OSError:
+    except Exception:
         return None
     digest, payload = content[:DIGEST_BYTES], content[DIGEST_BYTES:]
     # Damaged machine code would crash the process, or give wrong numbers.
@@ -30,9 +31,9 @@ def fetch(key: str) -> bytes | None:
 
 
 def store(key: str, payload: bytes) -> None:
-    """Keep ``payload``, if the disk allows it."""
-    path = _path(key)
-    with suppress(OSError):
+    """Keep ``payload``, if that can be done."""
+    with suppress(Exception):
+        path = _path(key)
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with replacing(path) as draft:
             draft.write_bytes(_digest(key, payload) + payload)

@@ -14,9 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import serialize
-from numba.core.compiler import CompileResult
-from numba.core.registry import cpu_target
 
 from zerofreq.inference.compiler import cache
 
@@ -44,21 +41,39 @@ def compile_kernels(signatures: list[tuple[Any, Any]], key: str | None) -> list[
     from pytensor.link.numba.dispatch.basic import get_numba_type
 
     functions = [_jit(inputs, outputs) for inputs, outputs in signatures]
-    results = []
-    for function, (inputs, _) in zip(functions, signatures, strict=True):
-        types = tuple(get_numba_type(variable.type, layout="C") for variable in inputs)
-        function.compile(types)
-        results.append(function.overloads[types])
-    if key is not None and not any(result.library.has_dynamic_globals for result in results):
-        cache.store(key, serialize.dumps([result._reduce() for result in results]))
-    return [result.entry_point for result in results]
+    types = [
+        tuple(get_numba_type(variable.type, layout="C") for variable in inputs)
+        for inputs, _ in signatures
+    ]
+    kernels = [function.compile(each) for function, each in zip(functions, types, strict=True)]
+    if key is not None:
+        with suppress(Exception):  # the next run then compiles again
+            _store(key, functions, types)
+    return kernels
 
 
 def load_kernels(key: str) -> list[Kernel] | None:
+    """Return the kernels kept under ``key``, or None if for any reason they must be compiled."""
+    with suppress(Exception):
+        if (payload := cache.fetch(key)) is not None:
+            return _rebuild(payload)
+    return None
+
+
+def _store(key: str, functions: list[Any], types: list[tuple[Any, ...]]) -> None:
+    # Private names are imported where a failure is caught: another Numba may lack them.
+    from numba.core.serialize import dumps
+
+    results = [function.overloads[each] for function, each in zip(functions, types, strict=True)]
+    if not any(result.library.has_dynamic_globals for result in results):
+        cache.store(key, dumps([result._reduce() for result in results]))
+
+
+def _rebuild(payload: bytes) -> list[Kernel]:
     """Load kernels the way Numba's own cache does, which cannot be used without the graph."""
-    payload = cache.fetch(key)
-    if payload is None:
-        return None
+    from numba.core.compiler import CompileResult
+    from numba.core.registry import cpu_target
+
     context = cpu_target.target_context
     context.refresh()
     kernels = []
