@@ -103,8 +103,8 @@ def thermal_conductivity(
         told = Provenance(warnings=check_single_species(runs))
         currents = Currents(runs, factors, runs.listed_names, provenance=told)
     else:
-        where = (runs.tables, mass_currents) if runs.tables else (mass_currents, None)
-        masses = select_runs(*where, discard=options.get("discard", 0))
+        rows, names = (runs.tables, mass_currents) if runs.tables else (mass_currents, None)
+        masses = select_runs(rows, names, discard=options.get("discard", 0))
         label = f"{runs.listed_names}, without {masses.listed_names}"
         currents = Currents(runs, factors, label, masses=masses)
     return estimate(THERMAL, currents, state, options)
