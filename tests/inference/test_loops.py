@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import zerofreq as zf
-from zerofreq.inference.compiler.kernel import compile_kernels, compiler_settings
+from zerofreq.inference.compiler.kernel import as_functions, compile_functions, compiler_settings
 from zerofreq.inference.compiler.loops import UnsupportedGraphError, as_loops
 from zerofreq.integral.likelihood import compiled_model
 from zerofreq.integral.models import InversePolyModel
@@ -40,7 +40,7 @@ def test_other_graphs_go_to_pytensor():
     with pytest.raises(UnsupportedGraphError):
         as_loops([A, X], outputs)
     with compiler_settings():
-        (kernel,) = compile_kernels([([A, X], outputs)], None)
+        (kernel,) = compile_functions(as_functions([([A, X], outputs)]), None)
     assert_allclose(kernel(*VALUES)[0], np.cumsum(VALUES[1]) * np.arctan(0.7))
 
 

@@ -88,4 +88,6 @@ def with_forecast(result: "zf.AcintEstimate", percent: float | None) -> "zf.Acin
     steps = math.ceil(factor * result.spectrum.nstep)
     advice = f"run about {factor:.1f} times as long ({steps} rows)"
     text = f"For an error of {percent:g} %, {advice if factor > 1 else 'these data suffice'}."
+    if factor > 1 and factor * result.neff > (limit := result.settings["neff_max"] or math.inf):
+        text += f" Then leave out --model, since a named model stops at {limit:g} frequencies."
     return replace(result, notes=(*result.notes, Caution("data-needed", text)))

@@ -87,11 +87,16 @@ class Fitting:
         None
     )
 
+    tail: Annotated[
+        str, Option(help="auto | none | power: whether the ACF has a power-law tail.")
+    ] = "auto"
+
     def options(self) -> dict[str, Any]:
         """Return the arguments for ``estimate_acint``."""
         return {
             "model": [parse_model(text) for text in self.model or []] or None,
             "fcut": self.fcut,
+            "tail": self.tail,
         }
 
 

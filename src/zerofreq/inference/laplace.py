@@ -44,6 +44,12 @@ def mixture(weights: Array, parts: Sequence[Gaussian]) -> Gaussian:
     return Gaussian(mean, within + (weights * (means - mean).T) @ (means - mean))
 
 
+def mixed_moments(weights: Array, means: Array, stds: Array) -> tuple[float, float]:
+    """Return the mean and standard deviation of a mixture of numbers."""
+    mean = weights @ means
+    return float(mean), float(np.sqrt(weights @ (stds**2 + (means - mean) ** 2)))
+
+
 def fit_laplace(curvature: Curvature, start: Array) -> Gaussian:
     """Climb to the mode, and return it with the inverse of the Hessian there.
 

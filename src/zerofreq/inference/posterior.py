@@ -23,6 +23,8 @@ MIN_RUN_DRAWS = 250
 # A run that has not mixed is done once more, this many times as long.
 RETRY_FACTOR = 5
 MAX_PARETO_K = 0.7
+# The step of a difference quotient, in standard deviations.
+PROBE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,30 @@ class Mixture:
             component = self.components[index]
             parts[index] = component.model.evaluate(points, {**component.data, **data})
         return _interleave(self.sample.origin, parts)
+
+    def positive_curves(self, name: str, **data: Any) -> Array:
+        """As ``evaluate`` for one positive variable, but under Laplace with its log linearised.
+
+        A normal approximation cannot follow a curved ridge. Its draws that leave the ridge would
+        give curves far from the data, which the true posterior does not hold.
+        """
+        if self.sampling.method == "nuts":
+            return self.evaluate(**data)[name]
+        parts = {}
+        for index, points in self.sample.points.items():
+            fit = self.components[index]
+            mean, factor = fit.laplace.mean, fit.laplace.factor
+            near = mean + PROBE * np.vstack([0 * mean, factor.T])
+            with np.errstate(all="ignore"):  # far past its data, a curve may be anything
+                logs = np.log(fit.model.evaluate(near, {**fit.data, **data})[name])
+                white = np.linalg.solve(factor, (points - mean).T).T
+                parts[index] = {name: np.exp(logs[0] + white @ (logs[1:] - logs[0]) / PROBE)}
+        return _interleave(self.sample.origin, parts)[name]
+
+    def coordinate(self, index: int) -> Array:
+        """Return the draws of one coordinate of the unconstrained space, by chain and draw."""
+        parts = {i: {"": points[:, index]} for i, points in self.sample.points.items()}
+        return _interleave(self.sample.origin, parts)[""]
 
     @cached_property
     def pareto_k(self) -> float | None:

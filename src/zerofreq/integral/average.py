@@ -1,4 +1,4 @@
-"""Weighted fits become one estimate."""
+"""The scans of named models become one estimate."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.inference.laplace import Gaussian, mixture
+from zerofreq.inference.laplace import Gaussian, mixed_moments, mixture
 from zerofreq.inference.posterior import Component, Mixture, Sampling
 from zerofreq.integral.posterior import IntegralPosterior
 from zerofreq.integral.result import POINTS_PER_PARAMETER, AcintEstimate, CutoffFit, ModelShare
@@ -31,7 +31,9 @@ class WeightedScan:
         """The mixture of the parameters, and the quantities that follow from it."""
         weights = self.weights / self.weights.sum()
         pars = mixture(weights, [fit.pars for fit in self.fits])
-        acint = _mixed(weights, [(fit.acint, fit.acint_std) for fit in self.fits])
+        acint = mixed_moments(
+            weights, *np.transpose([(fit.acint, fit.acint_std) for fit in self.fits])
+        )
         return pars, {"acint": acint} | self.fitter.model._moments(pars.mean, pars.covar)
 
     def records(self) -> list[CutoffFit]:
@@ -51,14 +53,19 @@ def average(scans: list[WeightedScan], sampling: Sampling, settings: dict) -> Ac
         Component(fitter.compiled, fit.data, fit.posterior, weight, fitter.model.name)
         for (fitter, fit), weight in zip(members, weights, strict=True)
     ]
-    posterior = IntegralPosterior(Mixture(components, sampling), [fitter for fitter, _ in members])
+    windows, sources = scans[0].fitter.windows, [(one.model, one.priors) for one, _ in members]
+    posterior = IntegralPosterior(Mixture(components, sampling), windows, sources)
 
     laplace = [scan.laplace_moments for scan in scans]
     totals = np.array([scan.weights.sum() for scan in scans])
     acints = [moments["acint"] for _, moments in laplace]
     par_names: tuple[str, ...] = ()
     derived_names: tuple[str, ...] = ()
-    pars, derived, moments = _NOTHING, _NOTHING, {"acint": _mixed(totals, acints)}
+    pars, derived, moments = (
+        _NOTHING,
+        _NOTHING,
+        {"acint": mixed_moments(totals, *np.transpose(acints))},
+    )
     if len(scans) == 1:
         model, par_names = scans[0].fitter.model, scans[0].fitter.names
         pars, moments = laplace[0]
@@ -96,7 +103,7 @@ def average(scans: list[WeightedScan], sampling: Sampling, settings: dict) -> Ac
         derived_covar=frozen(derived.covar),
         neff_target=float(POINTS_PER_PARAMETER * totals @ [len(s.fitter.names) for s in scans]),
         scan=tuple(record for scan in scans for record in scan.records()),
-        spectrum=scans[0].fitter.windows.spectrum,
+        spectrum=windows.spectrum,
         method=sampling.method,
         warnings=(),
         settings=settings,
@@ -104,12 +111,6 @@ def average(scans: list[WeightedScan], sampling: Sampling, settings: dict) -> Ac
         _posterior=posterior,
         **means,
     )
-
-
-def _mixed(weights: Array, moments: list[tuple[float, float]]) -> tuple[float, float]:
-    means, stds = np.transpose(moments)
-    mean = weights @ means
-    return float(mean), float(np.sqrt(weights @ (stds**2 + (means - mean) ** 2)))
 
 
 def _mean_std(draws: Array) -> tuple[float, float]:

@@ -18,7 +18,7 @@ LEVEL_POINTS = 10
 LEVEL_RANGE = 1e-70, 1e70
 
 
-def switch(freqs: Array, fcut: float, exponent: float) -> Array:
+def switch(freqs: Array, fcut: Any, exponent: float) -> Array:
     """Return the weights ``w(f|c)``."""
     return 1 / (1 + (freqs / fcut) ** exponent)
 
@@ -48,7 +48,6 @@ class Windows:
         self.shapes = spectrum.ndofs / 2
         self.reach = (1 / MIN_WEIGHT - 1) ** (1 / self.exponent)
         self._has_zero = bool(spectrum.freqs[0] == 0)
-        self.resolution = 1 / (spectrum.nstep * spectrum.timestep)
         self._first_empty = int(np.argmin(np.append(spectrum.amplitudes, 0) > 0))
 
         self.level = float(spectrum.amplitudes[self._has_zero :][:LEVEL_POINTS].mean())
@@ -78,10 +77,19 @@ class Windows:
         }
         return Window(fcut, float(weights.sum()), data)
 
+    def fixed(self, fcut: float, npar: int, model_name: str) -> Window:
+        """Return the window of a cutoff that the user chose, if it has enough points."""
+        if (window := self.at(fcut)).neff <= npar:
+            raise InputError(
+                f"fcut={fcut:g} leaves {window.neff:.1f} points for the {npar} parameters of "
+                f"{model_name}. The frequencies run up to {self.spectrum.freqs[-1]:g}."
+            )
+        return window
+
     def cutoff_for(self, neff: float) -> float:
         """Return the cutoff whose weights sum to ``neff``, by the trapezoid rule."""
         half_point = -0.5 if self._has_zero else 0.5
-        return (neff + half_point) * self.resolution * float(np.sinc(1 / self.exponent))
+        return (neff + half_point) * self.spectrum.resolution * float(np.sinc(1 / self.exponent))
 
     @property
     def highest(self) -> float:
@@ -90,7 +98,7 @@ class Windows:
 
     def steps_needed(self, fcut: float) -> int:
         """Return the length of sequences in which a cutoff of this many points can be validated."""
-        return 2 * math.ceil(fcut / self.resolution * self.reach * VALIDATION_FACTOR)
+        return 2 * math.ceil(fcut / self.spectrum.resolution * self.reach * VALIDATION_FACTOR)
 
 
 @dataclass(frozen=True)
@@ -108,9 +116,11 @@ class CutoffGrid:
             if value is not None or name == "fcut_spacing":
                 require_positive(name, value)
 
-    def cutoffs(self, windows: Windows, npar: int, points_per_parameter: int) -> list[float]:
-        """Return the cutoffs to try for a model with ``npar`` parameters, from low to high."""
-        neff_min = self.neff_min or points_per_parameter * npar
+    def cutoffs(
+        self, windows: Windows, npar: int, usual_min: float, top: float, stride: float = 1.0
+    ) -> list[float]:
+        """Return the cutoffs to try, from ``usual_min`` points up to the frequency ``top``."""
+        neff_min = self.neff_min or usual_min
         if neff_min <= npar:
             raise InputError(f"neff_min is {neff_min:g}, but must exceed the {npar} parameters.")
         if self.neff_max is not None and self.neff_max < neff_min:
@@ -123,13 +133,13 @@ class CutoffGrid:
                 f"{windows.steps_needed(lowest)} steps."
             )
         lowest = max(lowest, self.fcut_min or 0)
-        highest = min(windows.highest, self.fcut_max or math.inf)
+        highest = min(top, self.fcut_max or math.inf)
         if lowest > highest:
             raise InputError(
                 f"No cutoff is left to try: fcut_min and neff_min ask for at least {lowest:g}, "
                 f"but fcut_max and the last frequency allow at most {highest:g}."
             )
-        step = self.fcut_spacing / windows.exponent
+        step = stride * self.fcut_spacing / windows.exponent
         grid = lowest * np.exp(step * np.arange(int(math.log(highest / lowest) / step) + 1))
         if self.neff_max is not None:
             grid = grid[: grid.searchsorted(windows.cutoff_for(self.neff_max)) + 1]

@@ -1,9 +1,8 @@
 """``estimate_acint``: scan the cutoffs, weigh the fits, and judge the result."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 from scipy.special import softmax
@@ -13,13 +12,17 @@ from zerofreq.inference.posterior import Sampling
 from zerofreq.integral import family
 from zerofreq.integral.average import WeightedScan, average
 from zerofreq.integral.cutoffs import CutoffGrid, Windows
+from zerofreq.integral.default import fit_family
 from zerofreq.integral.likelihood import Priors, check_models, describe_priors, own_priors
 from zerofreq.integral.models import SpectrumModel
+from zerofreq.integral.pooling import pool
 from zerofreq.integral.result import MAX_ZSCORE, AcintEstimate
 from zerofreq.integral.scan import Fitter
-from zerofreq.integral.verdict import judge
+from zerofreq.integral.verdict import judge, without_echoes
 from zerofreq.spectra.spectrum import Spectrum
 from zerofreq.support.summary import plain
+
+NAMED_NEFF_MAX = 1000
 
 
 class FitOptions(TypedDict, total=False):
@@ -30,8 +33,9 @@ class FitOptions(TypedDict, total=False):
     fcut: float | None
     priors: Priors
     switch_exponent: float
+    tail: str
     neff_min: float | None
-    neff_max: float | None
+    neff_max: float | Literal["auto"] | None
     fcut_min: float | None
     fcut_max: float | None
     fcut_spacing: float
@@ -47,8 +51,9 @@ def estimate_acint(
     priors: Priors = None,
     switch_exponent: float = 8.0,
     *,
+    tail: str = "auto",
     neff_min: float | None = None,
-    neff_max: float | None = 1000,
+    neff_max: float | Literal["auto"] | None = "auto",
     fcut_min: float | None = None,
     fcut_max: float | None = None,
     fcut_spacing: float = 0.5,
@@ -73,49 +78,51 @@ def estimate_acint(
         objects by parameter name, in the units of the spectrum. They need a named model.
     switch_exponent
         The steepness β of the cutoff.
+    tail
+        Whether the ACF has a t^(-3/2) tail, for the recommended estimator: "auto" weighs fits
+        with and without one, "none" rules it out, and "power" assumes it.
     neff_min, neff_max, fcut_min, fcut_max
-        Limits on the scan, in points of the fit or in frequency.
+        Limits on the scan, in points of the fit or in frequency. By default a named model stops
+        at 1000 points, as in STACIE, and the recommended estimator has no limit.
     fcut_spacing
         Successive cutoffs differ by the factor ``exp(fcut_spacing / β)``. The recommended
-        estimator takes every other one.
+        estimator takes steps 5.5 times as long.
     draws, seed
         The number of posterior draws in each of four chains, and their seed.
     """
     sampling = Sampling.checked(method, draws, seed)
+    if neff_max == "auto":
+        neff_max = None if model is None else NAMED_NEFF_MAX
     grid = CutoffGrid(neff_min, neff_max, fcut_min, fcut_max, fcut_spacing)
     fcut = None if fcut is None else require_positive("fcut", fcut)
     windows = Windows(spectrum, switch_exponent)
-    if model is not None:
+    settings = {"fcut": fcut, "switch_exponent": switch_exponent, **vars(grid), **vars(sampling)}
+    if model is None:
+        if priors is not None:
+            raise InputError("priors belong to a model: name one, such as ExpPolyModel([0, 2]).")
+        fits = fit_family(windows, family.members(tail), grid, fcut)
+        described = {"model": "default", "tail": tail, "priors": "default"}
+        result = pool(fits, windows, sampling, plain(described | settings))
+        doubts = [*judge(result, [])]
+    else:
+        if tail != "auto":
+            raise InputError(
+                "tail is an option of the default. For a named one, see LongTailModel."
+            )
         models: list[Any] = list(model) if isinstance(model, list | tuple) else [model]
         check_models(models, priors)
         fitters = [Fitter(windows, item, own_priors(item, priors)) for item in models]
-    elif priors is None:
-        fitters = family.family_fitters(windows)
-    else:
-        raise InputError("priors belong to a model: name one, such as ExpPolyModel([0, 2]).")
-
-    scans, failures = _scan_all(fitters, grid, fcut)
-    merit = _precision if model is None and fcut is None else _soundness
-    merits = np.array([merit(scan) for scan in scans])
-    shares = softmax(np.maximum(merits, merits.max() - 100))  # none is exactly zero
-    scans = [replace(s, weights=s.weights * share) for s, share in zip(scans, shares, strict=True)]
-    settings = {
-        "model": "default" if model is None else " + ".join(item.model.name for item in fitters),
-        "fcut": fcut,
-        "priors": describe_priors(priors),
-        "switch_exponent": switch_exponent,
-        **vars(grid),
-        **vars(sampling),
-    }
-    result = average(scans, sampling, plain(settings))
-    verdict = [*judge(result, [scan.fitter.model for scan in scans]), *failures]
-    return replace(result, warnings=(*spectrum.warnings, *verdict))
+        scans, failures = _scan_all(fitters, grid, fcut)
+        described = {"model": " + ".join(m.name for m in models), "priors": describe_priors(priors)}
+        result = average(scans, sampling, plain(described | settings))
+        doubts = [*judge(result, [scan.fitter.model for scan in scans]), *failures]
+    return replace(result, warnings=without_echoes([*spectrum.warnings, *doubts]))
 
 
 def _scan_all(
     fitters: list[Fitter], grid: CutoffGrid, fcut: float | None
 ) -> tuple[list[WeightedScan], list[Caution]]:
-    """Scan each model, with weights that sum to one. Some models may fail, but not all."""
+    """Scan and weigh each model. Some models may fail, but not all."""
     cutoffs = [fitter.cutoffs(grid) if fcut is None else [] for fitter in fitters]
     scans, errors = [], []
     for fitter, own_cutoffs in zip(fitters, cutoffs, strict=True):
@@ -124,19 +131,17 @@ def _scan_all(
         except FitError as error:
             errors.append(str(error))
             continue
-        scans.append(WeightedScan(fitter, fits, failures, softmax(fitter.log_weights(fits))))
+        criteria = np.nan_to_num([fit.criterion for fit in fits])  # a fixed cutoff may have none
+        scans.append(WeightedScan(fitter, fits, failures, softmax(-criteria)))
     if not scans:
         raise FitError(" ".join(errors))
+    merits = np.array([_soundness(scan) for scan in scans])
+    shares = softmax(np.maximum(merits, merits.max() - 100))  # none is exactly zero
+    scans = [replace(s, weights=s.weights * share) for s, share in zip(scans, shares, strict=True)]
     return scans, [Caution("model-failed", f"{error} It is left out.") for error in errors]
 
 
-def _precision(scan: WeightedScan) -> float:
-    """The log weight of a model of the default family."""
-    mean, std = scan.laplace_moments[1]["acint"]
-    return -family.PRECISION_POWER * math.log(std / mean)
-
-
 def _soundness(scan: WeightedScan) -> float:
-    """The log weight of any other model: the same for all that pass their test."""
+    """The log weight of a model: the same for all that pass their test."""
     zscore = float(scan.weights @ [fit.criterion_zscore for fit in scan.fits])
     return MAX_ZSCORE - zscore if zscore > MAX_ZSCORE else 0.0

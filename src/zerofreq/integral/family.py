@@ -1,104 +1,105 @@
-"""The default estimator's models, and how it weighs them and their cutoffs.
-
-Its constants were tuned by simulation; docs/method.md gives the reasons.
-"""
+"""The models that the default estimator averages."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from zerofreq.errors import FitError
-from zerofreq.integral.cutoffs import Window, Windows
-from zerofreq.integral.models import InversePolyModel
-from zerofreq.integral.scan import Fit, Fitter
-from zerofreq.support.arrays import Array
+from zerofreq.errors import InputError
+from zerofreq.integral.models import SpectrumModel
 
-# (parameters, power) of each model. With a power of 100, it is all but exppoly(0, 2).
-MEMBERS = (2, 100.0), (3, 1.0), (4, 1.0), (4, 2.0)
-# A cutoff's weight is neff ** SIZE_POWER * exp(-MISFIT_COST * χ²).
-SIZE_POWER = 1.75
-MISFIT_COST = 1 / 3
-# A model's weight is its relative standard deviation to the power -PRECISION_POWER.
-PRECISION_POWER = 6
-# A fit loses weight if it lies more σ than this from the fit at any lower cutoff.
-MAX_DEPARTURE = 3.0
-# The peak that the test of misfit looks for, as a fraction of the cutoff.
-PEAK_WIDTH = 1 / 3
+# The mean and standard deviation of each term's normal prior. Only those of a tail say much: a
+# tail that hardly shows would be no rival to a smooth model.
+PRIORS = {"rise": (1.0, 2.5), "q2": (0.0, 1.8), "q4": (0.0, 1.5), "tail": (2.1, 0.5)}
+LEVEL_STD = 5.0
+# The denominator's coefficients are this times sinh(q): of either sign, and of any magnitude.
+KNEE = 15.0
+# The denominator has a smooth floor at zero, of this softness, so that there is no pole.
+FLOOR = 0.2
+# Of each member with a tail, against each without.
+TAIL_ODDS = 1 / 6
 
 
-class FamilyFitter(Fitter):
-    """Scans one model of the family. It judges a cutoff by what the fit leaves unexplained."""
+class RationalModel(SpectrumModel):
+    """A ratio of polynomials, with or without the cusp of a tail::
 
-    model: InversePolyModel
-    validation_factor = 1.0
-    criterion_rise = 25.0
-    min_points_per_parameter = 3
-    # The weights change slowly with the cutoff, so every other one will do.
-    spacing_factor = 2.0
+        I(f) = exp(b0) (1 + exp(rise) x²) exp(-tail r(x)) / (1 + 15 sinh(q2) x² + 15 sinh(q4) x⁴)
 
-    def log_weights(self, fits: list[Fit]) -> Array:
-        # A wide fit can pass its test and yet step over a narrow peak that lower cutoffs see.
-        logs = np.log([fit.acint for fit in fits])
-        errors = np.array([fit.acint_std / fit.acint for fit in fits])
-        departure = np.tril(((logs[:, None] - logs) / errors) ** 2).max(axis=1)
-        return super().log_weights(fits) - np.maximum(departure - MAX_DEPARTURE**2, 0)
-
-    def _window(self, fcut: float) -> Window:
-        window = super()._window(fcut)
-        # Bursts add a variance of excess / (neff nseq) to the log of the integral. The fit's own
-        # is at least 2 / (neff nseq), so this discount of the likelihood makes up for them.
-        if bands := self.windows.spectrum.burstiness:
-            excess = np.interp(window.neff, *np.transpose(bands))
-            window.data["weights"] = window.data["weights"] / (1 + excess / 2)
-        return window
-
-    def _criterion(
-        self, window: Window, linear: dict[str, Any], covar: Array
-    ) -> tuple[float, float]:
-        fitted, jacobian = linear["model_spectrum"]
-        chi2 = misfit_chi2(window, fitted, jacobian[: len(self.names)], self.model.PRIOR_STD)
-        return MISFIT_COST * chi2 - SIZE_POWER * math.log(window.neff), (chi2 - 2) / 2
-
-
-def family_fitters(windows: Windows) -> list[Fitter]:
-    """Return a fitter for each model that the sequences are long enough for, or for the first."""
-    longest = windows.highest
-    members = [
-        (size, power)
-        for size, power in MEMBERS
-        if windows.cutoff_for(size * FamilyFitter.min_points_per_parameter) <= longest
-    ]
-    models = [InversePolyModel(*member, windows.resolution) for member in members or MEMBERS[:1]]
-    return [FamilyFitter(windows, model, None) for model in models]
-
-
-def misfit_chi2(window: Window, fitted: Array, jacobian: Array, prior_std: float) -> float:
-    """Return the score test for the polynomial's next term and for a narrow peak at zero.
-
-    It is χ² with 2 degrees of freedom. As the points have weights, the variance of the score is
-    the sandwich one.
+    A model has only the named ``terms``. For the time step h and the cutoff c, ``x = sin(π f h) /
+    (π c h)``. That is f / c at low frequencies, and makes the spectrum of an ARMA process rational
+    up to the Nyquist frequency. ``r(x) = (1 + s) √x / (1 + s √x)`` is the cusp of an ACF that falls
+    as t^(-3/2). With a ``saturation`` s, it levels off where a faster decay takes over.
     """
-    data, size = window.data, len(jacobian)
-    square = (data["freqs"] / window.fcut) ** 2
-    # Each term's effect on the log spectrum, per unit of its size at the cutoff.
-    slope = jacobian[1] / fitted * (window.fcut / data["resolution"]) ** -2
-    rows = np.empty((size + 2, len(square)))
-    rows[0], rows[1] = 1.0, slope
-    for row in range(2, size + 1):
-        rows[row] = rows[row - 1] * square
-    rows[-1] = 1 / (1 + square / PEAK_WIDTH**2)
-    weighted = rows * (data["weights"] * data["shapes"])
-    prior = np.diag([0.0, *[prior_std**-2] * (size - 1), 0.0, 0.0])
-    information = weighted @ rows.T + prior
-    scatter = (weighted * data["weights"]) @ rows.T + prior
-    score = weighted[size:] @ (data["amplitudes"] / fitted - 1)
-    try:
-        absorbed = np.linalg.solve(information[:size, :size], information[:size, size:])
-        contrast = np.vstack([-absorbed, np.eye(2)])
-        chi2 = float(score @ np.linalg.solve(contrast.T @ scatter @ contrast, score))
-    except np.linalg.LinAlgError:
-        chi2 = math.nan
-    if not chi2 >= 0:
-        raise FitError("the test for more terms is singular")
-    return chi2
+
+    def __init__(self, *terms: str, saturation: float = 0.0) -> None:
+        self.terms, self.saturation = terms, saturation
+
+    @cached_property
+    def name(self) -> str:
+        numerator = "0, 2" if "rise" in self.terms else "0"
+        denominator = ", ".join(term[1] for term in self.terms if term in ("q2", "q4"))
+        degrees = f"{numerator}; {denominator}" if denominator else numerator
+        tail = f", {'narrow' if self.saturation else 'wide'} tail" if self.has_tail else ""
+        return f"rational({degrees}){tail}"
+
+    @property
+    def has_tail(self) -> bool:
+        """Whether the ACF has a power-law tail."""
+        return "tail" in self.terms
+
+    @property
+    def par_names(self) -> tuple[str, ...]:
+        return "b0", *self.terms
+
+    def priors(self, level: Any, fcut: Any) -> dict[str, Any]:
+        import pymc as pm
+
+        terms = {name: pm.Normal.dist(*PRIORS[name]) for name in self.terms}
+        return {"b0": pm.Normal.dist(np.log(level), LEVEL_STD), **terms}
+
+    def amplitudes(self, freqs: Any, *pars: Any, **named: Any) -> Any:
+        def term(name: str, basis: Any, link: Any = lambda value: value) -> Any:
+            on = named.get(f"has_{name}", 1.0)
+            return link(named[name]) * (on * basis) if name in self.terms else 0.0
+
+        angle = np.pi * named["timestep"]
+        x = abs(np.sin(angle * freqs)) / (angle * named["fcut"])
+        base = 1 + term("q2", KNEE * x**2, np.sinh) + term("q4", KNEE * x**4, np.sinh)
+        denominator = (base + np.sqrt(base**2 + FLOOR**2)) / (1 + math.hypot(1, FLOOR))
+        saturation = named.get("saturation", self.saturation)
+        cusp = term("tail", (1 + saturation) * np.sqrt(x) / (1 + saturation * np.sqrt(x)))
+        return np.exp(named["b0"] - cusp) * (1 + term("rise", x**2, np.exp)) / denominator
+
+    @property
+    def _data_names(self) -> tuple[str, ...]:
+        return "timestep", "fcut"
+
+
+class SwitchedModel(RationalModel):
+    """Every member at once: data switch its terms on, so that one compilation serves them all."""
+
+    def __init__(self) -> None:
+        super().__init__(*PRIORS)
+
+    @property
+    def name(self) -> str:
+        return "the default models"
+
+    @property
+    def _data_names(self) -> tuple[str, ...]:
+        return *super()._data_names, "saturation", *(f"has_{name}" for name in PRIORS)
+
+
+SMOOTH = [
+    RationalModel(*rise, *decay) for rise in ([], ["rise"]) for decay in ([], ["q2"], ["q2", "q4"])
+]
+WITH_TAIL = [RationalModel("q2", "tail", saturation=saturation) for saturation in (0.0, 0.6)]
+
+
+def members(tail: str) -> list[RationalModel]:
+    """Return the models for a choice of ``tail``."""
+    choices = {"auto": SMOOTH + WITH_TAIL, "none": SMOOTH, "power": WITH_TAIL}
+    if not isinstance(tail, str) or tail not in choices:
+        raise InputError(f"tail must be one of {', '.join(choices)}, got {tail!r}.")
+    return choices[tail]

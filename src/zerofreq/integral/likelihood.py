@@ -1,6 +1,6 @@
 """The PyMC model of a spectrum: the one statement of its likelihood."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,7 +9,7 @@ import numpy as np
 from zerofreq.errors import InputError, require_positive
 from zerofreq.inference.compiler.cache import source_stamp
 from zerofreq.inference.compiler.compiled import CompiledModel, Data, compile_model
-from zerofreq.integral import models
+from zerofreq.integral import family, models
 from zerofreq.integral.cutoffs import Windows
 from zerofreq.integral.models import SpectrumModel
 from zerofreq.spectra.spectrum import Spectrum
@@ -19,10 +19,7 @@ if TYPE_CHECKING:
 
 Priors = Mapping[str, Any] | Literal["flat"] | None
 
-_PLACEHOLDER: Data = {
-    **dict.fromkeys(["freqs", "amplitudes", "shapes", "weights"], np.ones(2)),
-    **dict.fromkeys(["level", "fcut"], 1.0),
-}
+_VECTORS = "freqs", "amplitudes", "shapes", "weights"
 
 
 def build_model(
@@ -53,18 +50,15 @@ def pymc_model(
     from zerofreq.inference.compiler.graph import typical_value
 
     with pm.Model(coords={"freq": data["freqs"]}, model=None) as built:
-        freqs, amplitudes, shapes, weights = (
-            pm.Data(name, data[name], dims="freq")
-            for name in ("freqs", "amplitudes", "shapes", "weights")
-        )
-        level, fcut = (pm.Data(name, float(data[name])) for name in ("level", "fcut"))
-        constants = {name: pm.Data(name, value) for name, value in model._constants.items()}
-        defaults = model.priors(level, fcut, **constants)
+        names = dict.fromkeys(["level", "fcut", *model._data_names])
+        numbers = {name: pm.Data(name, float(data[name])) for name in names}
+        defaults = model.priors(numbers["level"], numbers["fcut"])
         if priors == "flat":
             chosen = {name: pm.Flat.dist() for name in defaults}
         else:
             chosen = defaults | dict(priors or {})
         pars = {name: built.register_rv(_copy(name, chosen[name]), name) for name in chosen}
+        constants = {name: numbers[name] for name in model._data_names}
 
         def model_spectrum(at: Any) -> Any:
             return model.amplitudes(at, **pars, **constants) * pt.ones_like(at)
@@ -73,10 +67,41 @@ def pymc_model(
             pm.Deterministic(name, value)
         if "acint" not in pars:
             pm.Deterministic("acint", model_spectrum(pt.zeros(1))[0])
-        mean = pm.Deterministic("model_spectrum", model_spectrum(freqs), dims="freq")
-        gamma = pm.Gamma("spectrum", shapes, shapes / mean, observed=amplitudes, dims="freq")
-        pm.Potential("cutoff", (weights - 1) * pm.logp(gamma, amplitudes), dims="freq")
+        _add_likelihood(data, model_spectrum)
     return built, {name: typical_value(prior) for name, prior in defaults.items()}
+
+
+def scatter(shapes: Any, mean: Any) -> Any:
+    """Return the distribution of amplitudes around a model spectrum."""
+    import pymc as pm
+
+    return pm.Gamma.dist(shapes, shapes / mean)
+
+
+def _add_likelihood(data: Data, expression: Callable[[Any], Any]) -> None:
+    """Add the Gamma likelihood of the amplitudes, and the cutoff, to the enclosing model."""
+    import pymc as pm
+
+    freqs, amplitudes, shapes, weights = (
+        pm.Data(name, data[name], dims="freq") for name in _VECTORS
+    )
+    if is_binned := "spreads" in data:
+        spreads, kept = (
+            pm.Data("spreads", data["spreads"], dims="freq"),
+            pm.Data("kept", data["kept"]),
+        )
+        mean = kept / 2 * (expression(freqs - spreads) + expression(freqs + spreads))
+    else:
+        mean = expression(freqs)
+    mean = pm.Deterministic("model_spectrum", mean, dims="freq")
+    gamma = pm.modelcontext(None).register_rv(
+        scatter(shapes, mean), "spectrum", observed=amplitudes, dims="freq"
+    )
+    terms = pm.logp(gamma, amplitudes)
+    pm.Potential("cutoff", (weights - 1) * terms, dims="freq")
+    if is_binned:
+        best = pm.logp(scatter(shapes, amplitudes), amplitudes)
+        pm.Deterministic("deviance", 2 * (weights * (best - terms)).sum())
 
 
 def _copy(name: str, prior: Any) -> Any:
@@ -131,14 +156,18 @@ def describe_priors(priors: Priors) -> str:
 
 def compiled_model(model: SpectrumModel, priors: Priors) -> CompiledModel:
     """Return the compiled PyMC model, which serves every spectrum and cutoff."""
-    key, title = None, "the default models" if model._constants else model.name
+    key = None
     # Only our own classes are known to give the same graph for the same attributes.
-    if type(model).__module__ == models.__name__ and not isinstance(priors, Mapping):
-        attributes = {} if model._constants else vars(model)
-        key = f"{type(model).__name__} {attributes} {priors} {_stamp()}"
-    return compile_model(partial(pymc_model, model, priors, _PLACEHOLDER), title, key)
+    if type(model).__module__ in (models.__name__, family.__name__) and not isinstance(
+        priors, Mapping
+    ):
+        key = f"{type(model).__name__} {vars(model)} {priors} {_stamp()}"
+    vectors = [*_VECTORS, *["spreads"] * isinstance(model, family.RationalModel)]
+    numbers = "level", "fcut", "kept", *model._data_names
+    placeholder = dict.fromkeys(vectors, np.ones(2)) | dict.fromkeys(numbers, 1.0)
+    return compile_model(partial(pymc_model, model, priors, placeholder), model.name, key)
 
 
 @cache
 def _stamp() -> str:
-    return source_stamp(__file__, models.__file__)
+    return source_stamp(__file__, models.__file__, family.__file__)

@@ -56,16 +56,9 @@ class SpectrumModel(ABC):
         return self.name
 
     @property
-    def _constants(self) -> dict[str, float]:
-        """Numbers that go into the graph as data, so that models of one class can share it.
-
-        They are passed by name to ``priors`` and ``amplitudes``.
-        """
-        return {}
-
-    @property
-    def _allows_cusp(self) -> bool:
-        return False
+    def _data_names(self) -> tuple[str, ...]:
+        """Further numbers that go into the graph as data, and by name to ``amplitudes``."""
+        return ()
 
     def _derived(self, *pars: Any) -> dict[str, Any]:
         """Return further quantities, in arithmetic that works on numbers and tensors alike."""
@@ -120,10 +113,6 @@ class ExpPolyModel(SpectrumModel):
     def amplitudes(self, freqs: Any, *pars: Any, **named_pars: Any) -> Any:
         return np.exp(_polynomial(freqs, "b", self.degrees, named_pars))
 
-    @property
-    def _allows_cusp(self) -> bool:
-        return any(0 < degree < 2 for degree in self.degrees)
-
     def _moments(self, pars: Array, covar: Array) -> Moments:
         with np.errstate(over="ignore"):
             mean = np.exp(pars[0] + covar[0, 0] / 2)
@@ -148,48 +137,6 @@ class LongTailModel(ExpPolyModel):
     @property
     def name(self) -> str:
         return f"long-tail({self.exponent:g})"
-
-
-class InversePolyModel(ExpPolyModel):
-    """The default estimator's ``I(f) = exp(b0) (1 + (b2 k² + b4 k⁴ + b6 k⁶) / power)^-power``.
-
-    Here k is f over the ``resolution``, and only the first ``size`` parameters act. All such
-    models share one graph, so that a first run compiles once.
-    """
-
-    PRIOR_STD = 10.0
-    FLOOR = 0.2
-
-    def __init__(self, size: int, power: float, resolution: float) -> None:
-        super().__init__(range(0, 2 * size, 2))
-        self.power, self.resolution = power, resolution
-
-    @property
-    def name(self) -> str:
-        return f"invpoly({_listed(self.degrees)})" + (f"^{self.power:g}" if self.power != 1 else "")
-
-    @property
-    def _constants(self) -> dict[str, float]:
-        acts = {f"has{degree}": float(degree in self.degrees) for degree in (4, 6)}
-        return {"power": self.power, "resolution": self.resolution, **acts}
-
-    def priors(self, level: Any, fcut: Any, **constants: Any) -> dict[str, Any]:
-        import pymc as pm
-
-        stds = {f"b{s}": self.PRIOR_STD * (constants["resolution"] / fcut) ** s for s in (2, 4, 6)}
-        slopes = {name: pm.Normal.dist(0.0, std) for name, std in stds.items()}
-        return {"b0": pm.Normal.dist(np.log(level), 5.0), **slopes}
-
-    def amplitudes(self, freqs: Any, *pars: Any, **named: Any) -> Any:
-        square, power = (freqs / named["resolution"]) ** 2, named["power"]
-        base = 1 + (
-            named["b2"] * (square / power)
-            + named["b4"] * (named["has4"] * square**2 / power)
-            + named["b6"] * (named["has6"] * square**3 / power)
-        )
-        # A smooth maximum with zero: the spectrum stays positive, and has no pole.
-        positive = (base + np.sqrt(base**2 + self.FLOOR**2)) / (1 + math.hypot(1, self.FLOOR))
-        return np.exp(named["b0"] - power * np.log(positive))
 
 
 class PadeModel(SpectrumModel):

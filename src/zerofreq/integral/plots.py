@@ -9,32 +9,42 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from scipy import integrate, special
 
-from zerofreq.integral.result import MAX_ZSCORE, AcintEstimate
+from zerofreq.integral.cutoffs import switch
+from zerofreq.integral.result import AcintEstimate
 from zerofreq.results import style
+from zerofreq.spectra.bins import Bins
+
+CLOUD_POINTS = 1500
+MEAN_POINTS = 30
+MAX_LABELS = 4
 
 
 def spectrum(result: AcintEstimate, ax: Axes) -> None:
-    """The low end of the spectrum, the fit, and the weights that cut it off."""
-    observed, weights = (
-        result.idata["observed_data"]["spectrum"],
-        result.idata["constant_data"]["weights"],
-    )
-    band = result.idata["band"]["model_spectrum"]
+    """The low end of the spectrum with its means over bins, the fit, and the cutoff weights."""
+    source = result.spectrum
+    right = min(2 * result.fcut, 8 * _knee(result), source.freqs[-1])
+    cloud, means = (Bins.even(source, right, count) for count in (CLOUD_POINTS, MEAN_POINTS))
+    size = np.clip(40 / np.sqrt(len(cloud.freqs)), 1.5, 5)
+    ax.plot(cloud.freqs, cloud.amplitudes, ".", color="0.75", markersize=size, label="spectrum")
+    errors = means.amplitudes / np.sqrt(means.shapes)
+    ax.errorbar(means.freqs, means.amplitudes, errors, fmt=".", color="0.2", lw=0.8, label="means")
     # Where the weights have faded, the fit is an extrapolation and says nothing.
-    band = band.isel(freq=band["freq"].values <= 1.4 * result.fcut)
-    size = np.clip(40 / np.sqrt(len(observed)), 1.5, 5)
-    ax.plot(observed["freq"], observed, ".", color=style.DATA, markersize=size, label="spectrum")
+    band = result.idata["band"]["model_spectrum"]
+    band = band.isel(freq=band["freq"].values <= min(1.2 * result.fcut, right))
     style.draw_band(ax, band["freq"].values, *band.values[[1, 0, 2]])
     low, high = result.interval(0.95, "acint")
     ax.plot([0, 0], [low, high], "-_", color=style.ACCENT, linewidth=2.5, label="integral")
-    top = 1.3 * max(float(observed.max()), high)
+    top = 1.5 * max(float((means.amplitudes + errors).max()), high)
     # The weights run from 0 to 1 on their own axis, at the right.
-    ax.plot(weights["freq"], 0.98 * top * weights, ":", color="k", label="cutoff weight")
+    freqs = np.linspace(0, right, 100)
+    fitted = [fit for fit in result.scan if fit.weight]
+    exponent = result.settings["switch_exponent"]
+    shares = sum(fit.weight * switch(freqs, fit.fcut, exponent) for fit in fitted)
+    ax.plot(freqs, 0.98 * top * shares, ":", color="k", label="cutoff weight")
     scale = (lambda y: y / (0.98 * top), lambda weight: weight * 0.98 * top)
     ax.secondary_yaxis("right", functions=scale).set_ylabel("weight")
     ax.set(
-        xlabel=style.frequency_label(result.spectrum.time_unit),
-        ylabel=style.label("spectrum", result.spectrum.unit),
+        xlabel=style.frequency_label(source.time_unit), ylabel=style.label("spectrum", source.unit)
     )
     ax.set_ylim(0, top)
     ax.locator_params(axis="x", nbins=5)
@@ -42,7 +52,7 @@ def spectrum(result: AcintEstimate, ax: Axes) -> None:
 
 
 def cutoffs(result: AcintEstimate, ax: Axes) -> None:
-    """The integral from each cutoff, with one standard deviation."""
+    """The integral from each cutoff, with one standard deviation. Colours are as for weights."""
     for name, colour, scan in _scans(result):
         ax.errorbar(
             scan["fcut"],
@@ -52,7 +62,7 @@ def cutoffs(result: AcintEstimate, ax: Axes) -> None:
             color=colour,
             linewidth=0.6,
             markersize=3,
-            label=name,
+            label=name if len(result.models) <= MAX_LABELS else None,
         )
     _draw_integral(ax, result)
     ax.set_ylim(max(0, result.acint - 7 * result.acint_std), result.acint + 7 * result.acint_std)
@@ -69,13 +79,13 @@ def weights(result: AcintEstimate, ax: Axes) -> None:
 
 
 def zscores(result: AcintEstimate, ax: Axes) -> None:
-    """Both Z-scores at each cutoff. They should stay below 2 where there is weight."""
+    """Both Z-scores at each cutoff. They should stay below the target where there is weight."""
     for _, colour, scan in _scans(result):
         ax.plot(scan["fcut"], scan["criterion_zscore"], "-", marker=".", color=colour)
         ax.plot(scan["fcut"], scan["cost_zscore"], "--", marker="+", markersize=3, color=colour)
     ax.plot([], [], "-", marker=".", color="0.3", label="criterion")
     ax.plot([], [], "--", marker="+", color="0.3", label="cost")
-    ax.axhline(MAX_ZSCORE, color="k", linewidth=0.8, linestyle=":", label="target")
+    ax.axhline(result._max_zscore, color="k", linewidth=0.8, linestyle=":", label="target")
     ax.set_ylim(-4, 10)
     _against_cutoff(result, ax, "Z-score")
 
@@ -105,8 +115,8 @@ def running_integral(result: AcintEstimate, ax: Axes) -> None:
     if source.freqs[0] != 0:
         amplitudes = np.append(0, amplitudes)
     acf = np.fft.irfft(amplitudes, source.nstep) * 2 / source.timestep
-    # Far enough to see the plateau: the fit says that the ACF has decayed by about 1 / fcut.
-    count = int(np.clip(3 / (result.fcut * source.timestep), 8, source.nstep // 2))
+    # Far enough to see the plateau: the ACF has decayed by about one over the knee.
+    count = int(np.clip(3 / (_knee(result) * source.timestep), 8, source.nstep // 2))
     lags = source.timestep * np.arange(count)
     ax.plot(
         lags,
@@ -119,6 +129,13 @@ def running_integral(result: AcintEstimate, ax: Axes) -> None:
         xlabel=style.label("lag", source.time_unit), ylabel=style.quantity_label(result, "acint")
     )
     style.legend(ax)
+
+
+def _knee(result: AcintEstimate) -> float:
+    """Return the frequency by which the fit has changed by a factor of two, or else the cutoff."""
+    curve = result.idata["band"]["model_spectrum"].sel(quantile=0.5)
+    changed = curve["freq"].values[~((curve / curve[0] > 0.5) & (curve / curve[0] < 2)).values]
+    return max(float(changed.min(initial=result.fcut)), 2 * result.spectrum.resolution)
 
 
 def _draw_integral(ax: Axes, result: AcintEstimate) -> None:

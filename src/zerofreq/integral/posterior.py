@@ -8,61 +8,91 @@ import numpy as np
 
 from zerofreq.inference.groups import band, draws_group, fit_group, series_group
 from zerofreq.inference.posterior import Mixture
-from zerofreq.integral.scan import Fitter
+from zerofreq.integral.cutoffs import Windows, switch
+from zerofreq.integral.family import RationalModel
+from zerofreq.integral.likelihood import Priors
+from zerofreq.integral.models import SpectrumModel
+from zerofreq.spectra.bins import Bins
 from zerofreq.support.arrays import Array
 
 if TYPE_CHECKING:
     import xarray as xr
 
 CURVE_POINTS = 121
+# Predictions are checked at the frequencies that this share of the draws was fitted to.
+CHECKED_SHARE = 0.9
+MAX_CHECKED_POINTS = 1200
 
 
 @dataclass(frozen=True, eq=False)
 class IntegralPosterior:
-    """``fitters`` holds the fitter behind each component, and ``extras`` any requested groups."""
+    """``sources`` holds each component's model and priors, and ``extras`` any requested groups."""
 
     mixture: Mixture
-    fitters: list[Fitter]
+    windows: Windows
+    sources: list[tuple[SpectrumModel, Priors]]
     extras: dict[str, "xr.Dataset"] = field(default_factory=dict)
 
     @cached_property
     def draws(self) -> dict[str, Array]:
         """The draws of each quantity, by chain and draw."""
-        values = self._evaluate(np.zeros(1))
-        del values["model_spectrum"]
-        acint = values.pop("acint")
-        if len(set(self.fitters)) > 1:
-            values = {}  # a name need not mean the same in two models
-        variance = self.fitters[0].windows.spectrum.variance
-        return {"acint": acint, "corrtime_int": acint / variance, **values}
+        if isinstance(self.sources[0][0], RationalModel):
+            acint, values = np.exp(self.mixture.coordinate(0)), {}
+        else:
+            values = self.mixture.evaluate(**_at(np.zeros(1)))
+            del values["model_spectrum"]
+            acint = values.pop("acint")
+        variance = self.windows.spectrum.variance
+        return {"acint": acint, "corrtime_int": acint / variance} | (
+            {} if self.is_mixed else values
+        )
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether there are several models, in which one name need not mean the same."""
+        return len({fit.kind for fit in self.mixture.components}) > 1
 
     @property
     def pareto_k(self) -> float | None:
         """See ``Estimate.pareto_k``."""
         return self.mixture.pareto_k
 
-    def groups(self, estimate: Any) -> dict[str, "xr.Dataset"]:
-        """Return the groups of the estimate's DataTree. The data are those of its mean cutoff."""
-        data = self.fitters[0].windows.at(estimate.fcut).data
-        freqs, scan = data["freqs"], estimate.scan
-        grid = np.linspace(0, freqs[-1], CURVE_POINTS)
-        sample, curves = self.mixture.sample, self._evaluate(grid)["model_spectrum"]
+    @cached_property
+    def cutoffs(self) -> Array:
+        """The cutoff of each draw."""
         cutoffs = np.array([component.data["fcut"] for component in self.mixture.components])
+        return cutoffs[self.mixture.sample.origin]
+
+    @cached_property
+    def checked_cutoff(self) -> float:
+        """The frequency up to which nearly all draws explain the data."""
+        return float(np.quantile(self.cutoffs, 1 - CHECKED_SHARE, method="lower"))
+
+    @cached_property
+    def observed(self) -> Bins:
+        """The amplitudes up to that frequency. Beyond its cutoff, a model claims nothing."""
+        return Bins.even(self.windows.spectrum, self.checked_cutoff, MAX_CHECKED_POINTS)
+
+    def groups(self, estimate: Any) -> dict[str, "xr.Dataset"]:
+        """Return the groups of the estimate's DataTree."""
+        seen, scan, sample = self.observed, estimate.scan, self.mixture.sample
+        weights = switch(seen.freqs, self.checked_cutoff, self.windows.exponent)
+        # Closer together near zero, where a fit to all frequencies has its peak.
+        top = min(self.windows.reach * estimate.fcut, self.windows.spectrum.freqs[-1])
+        grid = top * np.linspace(0, 1, CURVE_POINTS) ** 2
         # Past its own cutoff a fit is an extrapolation, so there the wider fits draw the band.
-        own = cutoffs[sample.origin][..., None]
+        curves, own = self.curves(grid), self.cutoffs[..., None]
         curves[(grid > own) & (own < min(estimate.fcut, own.max()))] = np.nan
         columns = {name: np.array([getattr(fit, name) for fit in scan]) for name in vars(scan[0])}
         groups = {
             "posterior": draws_group(self.draws),
-            "observed_data": series_group("freq", freqs, spectrum=data["amplitudes"]),
-            "constant_data": series_group(
-                "freq", freqs, shapes=data["shapes"], weights=data["weights"]
-            ),
+            "observed_data": series_group("freq", seen.freqs, spectrum=seen.amplitudes),
+            "constant_data": series_group("freq", seen.freqs, shapes=seen.shapes, weights=weights),
             "scan": series_group("cutoff", np.arange(len(scan)), **columns),
             "band": band(curves, "freq", grid).to_dataset(name="model_spectrum"),
         }
         if estimate.method == "nuts":
-            groups["sample_stats"] = draws_group(sample.stats | {"fcut": cutoffs[sample.origin]})
+            groups["sample_stats"] = draws_group(sample.stats | {"fcut": self.cutoffs})
         elif estimate.par_names:
             groups["fit"] = fit_group(estimate.par_names, estimate.pars, estimate.pars_covar)
         else:
@@ -70,5 +100,12 @@ class IntegralPosterior:
             groups["fit"] = fit_group(["acint"], np.array([estimate.acint]), variance)
         return groups | {name: group.copy(deep=True) for name, group in self.extras.items()}
 
-    def _evaluate(self, freqs: Array) -> dict[str, Array]:
-        return self.mixture.evaluate(freqs=freqs, amplitudes=freqs, shapes=freqs, weights=freqs)
+    def curves(self, freqs: Array, spreads: Any = 0.0) -> Array:
+        """Return the model spectrum of each draw."""
+        return self.mixture.positive_curves("model_spectrum", **_at(freqs, spreads))
+
+
+def _at(freqs: Array, spreads: Any = 0.0) -> dict[str, Array]:
+    """Return the data for evaluating a model at other frequencies."""
+    unused = dict.fromkeys(["amplitudes", "shapes", "weights"], np.ones_like(freqs))
+    return {"freqs": freqs, "spreads": spreads + 0 * freqs, **unused}

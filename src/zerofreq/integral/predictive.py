@@ -1,122 +1,114 @@
-"""The groups of a DataTree that are made only on request, all by PyMC's own tools."""
+"""The groups of a DataTree that are made only on request."""
 
-import logging
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pymc.model.transform.optimization import freeze_dims_and_data
+from pymc.model.transform.conditioning import remove_value_transforms
+from pytensor.compile.mode import Mode
 
 from zerofreq.errors import InputError
 from zerofreq.inference.groups import draws_group
-from zerofreq.integral.likelihood import pymc_model
+from zerofreq.integral.cutoffs import switch
+from zerofreq.integral.likelihood import pymc_model, scatter
 from zerofreq.integral.posterior import IntegralPosterior
 from zerofreq.support.arrays import Array
 
 GROUPS = ("log_likelihood", "log_prior", "prior_predictive", "posterior_predictive")
+# These graphs run once, on whole arrays, so compiling them would only cost time.
+UNCOMPILED = Mode(linker="py", optimizer="fast_compile")
 
-Task = Callable[[pm.Model, xr.Dataset, np.random.Generator], dict[str, Array]]
 
-
-def extra_groups(
-    posterior: IntegralPosterior, fcut: float, names: tuple[str, ...]
-) -> dict[str, xr.Dataset]:
-    """Return the named groups, for the frequencies and the priors of the cutoff ``fcut``."""
+def extra_groups(posterior: IntegralPosterior, names: tuple[str, ...]) -> dict[str, xr.Dataset]:
+    """Return the named groups, for the frequencies of ``posterior.observed``."""
     if unknown := [name for name in names if name not in GROUPS]:
         raise InputError(f"There is no group {unknown[0]!r}. Known are {', '.join(GROUPS)}.")
-    freqs = posterior.fitters[0].windows.at(fcut).data["freqs"]
     tasks = dict(zip(GROUPS, (_log_likelihood, _log_prior, _prior, _posterior), strict=True))
     groups = {}
     for name in names or GROUPS:
-        with _without_logging():
-            values = _for_each_model(posterior, fcut, tasks[name])
+        values = tasks[name](posterior, np.random.default_rng([posterior.mixture.sampling.seed, 1]))
         if "spectrum" in values:
-            groups[name] = draws_group({"spectrum": values.pop("spectrum")}, freq=freqs)
+            spectra = {"spectrum": values.pop("spectrum")}
+            groups[name] = draws_group(spectra, freq=posterior.observed.freqs)
         if values:
             groups[name.removesuffix("_predictive")] = draws_group(values)
     return groups
 
 
-def _for_each_model(posterior: IntegralPosterior, fcut: float, task: Task) -> dict[str, Array]:
-    """Run a task on the draws of each model, and put its output in the places of those draws."""
+def _curves(posterior: IntegralPosterior, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return the model spectrum and the cutoff of each draw.
+
+    The few draws from a lower cutoff would extrapolate, so other draws stand in for them.
+    """
+    seen, cutoffs = posterior.observed, posterior.cutoffs.copy()
+    curves = posterior.curves(seen.freqs, seen.spreads)
+    short = cutoffs < posterior.checked_cutoff
+    others = rng.integers((~short).sum(), size=short.sum())
+    curves[short], cutoffs[short] = curves[~short][others], cutoffs[~short][others]
+    return curves, cutoffs
+
+
+def _log_likelihood(posterior: IntegralPosterior, rng: np.random.Generator) -> dict[str, Array]:
+    seen, (curves, cutoffs) = posterior.observed, _curves(posterior, rng)
+    terms = pm.logp(scatter(seen.shapes, curves), seen.amplitudes).eval(mode=UNCOMPILED)
+    return {"spectrum": terms * switch(seen.freqs, cutoffs[..., None], posterior.windows.exponent)}
+
+
+def _posterior(posterior: IntegralPosterior, rng: np.random.Generator) -> dict[str, Array]:
+    spectra = scatter(posterior.observed.shapes, _curves(posterior, rng)[0])
+    return {"spectrum": pm.draw(spectra, random_seed=rng, mode=UNCOMPILED)}
+
+
+def _log_prior(posterior: IntegralPosterior, _: Any) -> dict[str, Array]:
+    """The priors of each fit are stated in terms of its own cutoff."""
     mixture, sample = posterior.mixture, posterior.mixture.sample
-    rng = np.random.default_rng([mixture.sampling.seed, 1])
-    fitters = list(dict.fromkeys(posterior.fitters[index] for index in sample.points))
-    several = len(set(posterior.fitters)) > 1
-    merged: dict[str, Array] = {}
-    for fitter in fitters:
-        model, _ = pymc_model(fitter.model, fitter.priors, fitter.windows.at(fcut).data)
-        free = [variable.name for variable in model.free_RVs]
-        indices = [index for index in sample.points if posterior.fitters[index] is fitter]
-        parts = [
-            fitter.compiled.evaluate(sample.points[i], mixture.components[i].data) for i in indices
-        ]
-        pars = {name: np.concatenate([part[name] for part in parts])[None] for name in free}
-        places = tuple(np.concatenate([np.argwhere(sample.origin == i) for i in indices]).T)
-
-        values = task(model, draws_group(pars), rng)
-        if several and task is _log_prior:
-            values = {"parameters": np.sum(list(values.values()), axis=0)}
-        elif several:
-            values = {name: values[name] for name in ("acint", "spectrum") if name in values}
-        for name, value in values.items():
-            merged.setdefault(name, np.empty((*sample.origin.shape, *value.shape[1:])))
-            merged[name][places] = value
-    return merged
-
-
-def _log_likelihood(model: pm.Model, pars: xr.Dataset, _: Any) -> dict[str, Array]:
-    # PyMC ignores the potential, but the posterior was formed with the weighted terms.
-    terms = _log_density(pm.stats.compute_log_likelihood, model, pars)["spectrum"]
-    return {"spectrum": terms * model["weights"].get_value()}
+    densities: dict[str, Array] = {}
+    built: dict[str, tuple[pm.Model, Any]] = {}
+    for index, points in sample.points.items():
+        fit = mixture.components[index]
+        if fit.kind not in built:
+            model = remove_value_transforms(pymc_model(*posterior.sources[index], fit.data)[0])
+            built[fit.kind] = model, model.compile_logp(model.free_RVs, sum=False, mode=UNCOMPILED)
+        model, logp = built[fit.kind]
+        names = [variable.name for variable in model.free_RVs]
+        for name in ("level", "fcut"):
+            model[name].set_value(np.array(fit.data[name]))
+        pars = fit.model.evaluate(points, fit.data)
+        draws = ({name: pars[name][row] for name in names} for row in range(len(points)))
+        terms = np.array([[term.sum() for term in logp(draw)] for draw in draws])
+        if len(sample.points) > 1:
+            # The weights of the fits do not depend on the priors, so scaling must not move them.
+            terms -= terms.mean(axis=0)
+        named = dict(zip(names, terms.T, strict=True))
+        for name, values in (
+            {"parameters": terms.sum(axis=1)} if posterior.is_mixed else named
+        ).items():
+            densities.setdefault(name, np.zeros(sample.origin.shape))[sample.origin == index] = (
+                values
+            )
+    return densities
 
 
-def _log_prior(model: pm.Model, pars: xr.Dataset, _: Any) -> dict[str, Array]:
-    return _log_density(pm.stats.compute_log_prior, model, pars)
-
-
-def _log_density(compute: Any, model: pm.Model, pars: xr.Dataset) -> dict[str, Array]:
-    # PyMC 5 wants an InferenceData and PyMC 6 a DataTree, but both only look up this group.
-    terms = compute({"posterior": pars}, model=model, extend_inferencedata=False, **_options())
-    return {name: variable.values[0] for name, variable in terms.data_vars.items()}
-
-
-def _prior(model: pm.Model, pars: xr.Dataset, rng: np.random.Generator) -> dict[str, Array]:
-    if any(isinstance(variable.owner.op, pm.Flat | pm.HalfFlat) for variable in model.free_RVs):
-        raise InputError("Flat priors cannot be drawn from, so they have no prior predictive.")
-    names = list(dict.fromkeys(["acint", *map(str, pars.data_vars), "spectrum"]))
-    variables = [model[name] for name in names]
-    drawn = pm.draw(variables, draws=pars.sizes["draw"], random_seed=rng, mode="NUMBA")
-    shapes = [(pars.sizes["draw"], *[-1] * variable.ndim) for variable in variables]
-    return {name: v.reshape(shape) for name, v, shape in zip(names, drawn, shapes, strict=True)}
-
-
-def _posterior(model: pm.Model, pars: xr.Dataset, rng: np.random.Generator) -> dict[str, Array]:
-    # PyMC 5 would redraw from its prior any parameter that depends on a pm.Data.
-    drawn = pm.sample_posterior_predictive(
-        pars, freeze_dims_and_data(model), random_seed=rng, return_inferencedata=False, **_options()
-    )
-    return {"spectrum": drawn["spectrum"][0]}
-
-
-def _options() -> dict[str, Any]:
-    """Return new options each time, since PyMC 5 writes into them."""
-    return {"progressbar": False, "compile_kwargs": {"mode": "NUMBA"}}
-
-
-@contextmanager
-def _without_logging() -> Iterator[None]:
-    """PyMC says that it ignores the potential, as it should here."""
-    logger = logging.getLogger("pymc")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The effect of Potentials")
-            yield
-    finally:
-        logger.setLevel(level)
+def _prior(posterior: IntegralPosterior, rng: np.random.Generator) -> dict[str, Array]:
+    """Each model draws its share, from its priors at the checked cutoff."""
+    mixture, seen = posterior.mixture, posterior.observed
+    origin = mixture.sample.origin
+    kinds = np.array([fit.kind for fit in mixture.components])
+    points = {name: getattr(seen, name) for name in ("freqs", "amplitudes", "shapes")}
+    points |= {"weights": np.ones_like(seen.freqs), "fcut": posterior.checked_cutoff}
+    drawn: dict[str, Array] = {}
+    for kind in np.unique(kinds[origin]):
+        index, places = int(np.argmax(kinds == kind)), kinds[origin] == kind
+        data = {name: v for name, v in mixture.components[index].data.items() if np.ndim(v) == 0}
+        model = pymc_model(*posterior.sources[index], data | points)[0]
+        if any(isinstance(rv.owner.op, pm.Flat | pm.HalfFlat) for rv in model.free_RVs):
+            raise InputError("Flat priors cannot be drawn from, so they have no prior predictive.")
+        own = [] if posterior.is_mixed else [rv.name for rv in model.free_RVs]
+        names = list(dict.fromkeys(["acint", *own, "spectrum"]))
+        count = int(places.sum())
+        with np.errstate(all="ignore"):
+            values = pm.draw([model[name] for name in names], count + 1, rng, mode=UNCOMPILED)
+        for name, value in zip(names, values, strict=True):
+            drawn.setdefault(name, np.empty(origin.shape + value.shape[1:]))[places] = value[:count]
+    return drawn

@@ -1,21 +1,27 @@
 """The estimate of an autocorrelation integral."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
+
+import numpy as np
 
 from zerofreq.errors import InputError
 from zerofreq.integral.posterior import IntegralPosterior
 from zerofreq.results.estimate import Estimate, Plots
 from zerofreq.results.registry import saved
 from zerofreq.spectra.spectrum import Spectrum
-from zerofreq.support.arrays import Array
+from zerofreq.support.arrays import Array, frozen
 from zerofreq.support.summary import Row, plus_minus
 
 POINTS_PER_PARAMETER = 20
 MAX_ZSCORE = 2.0
+# Simulation shows where the default's intervals begin to miss: see docs/benchmarks.md.
+MAX_DEFAULT_ZSCORE = 5.0
+MAX_LEAKAGE = 0.05
 # The error falls as this power of the length: under 1/2, since more data also lower the cutoff.
-ERROR_DECAY = 0.38
+ERROR_DECAY = 0.46
+NAMED_ERROR_DECAY = 0.4
 
 
 @saved
@@ -51,6 +57,10 @@ class ModelShare:
 class AcintEstimate(Estimate):
     """An autocorrelation integral, with its standard deviation and diagnostics.
 
+    For the default estimator, ``acint`` is the posterior median, and ``tail_probability`` the
+    weight of the fits with a power-law tail. Named models give the mean, and None. ``leakage`` is
+    the default's correction for the finite length of the sequences, as a share of the integral.
+
     ``fcut``, ``neff``, the criterion and the Z-scores are weighted means over ``scan``. The
     derived parameters are the physical ones of a Lorentz or Debye model, and only those models
     give ``corrtime_exp``.
@@ -58,15 +68,17 @@ class AcintEstimate(Estimate):
 
     acint: float
     acint_std: float
-    corrtime_exp: float | None
-    corrtime_exp_std: float | None
     models: tuple[ModelShare, ...]
-    par_names: tuple[str, ...]
-    pars: Array
-    pars_covar: Array
-    derived_names: tuple[str, ...]
-    derived_pars: Array
-    derived_covar: Array
+    tail_probability: float | None = None
+    leakage: float = 0.0
+    corrtime_exp: float | None = None
+    corrtime_exp_std: float | None = None
+    par_names: tuple[str, ...] = ()
+    pars: Array = field(default_factory=lambda: frozen([]))
+    pars_covar: Array = field(default_factory=lambda: frozen(np.empty((0, 0))))
+    derived_names: tuple[str, ...] = ()
+    derived_pars: Array = field(default_factory=lambda: frozen([]))
+    derived_covar: Array = field(default_factory=lambda: frozen(np.empty((0, 0))))
     fcut: float
     neff: float
     neff_target: float
@@ -105,26 +117,43 @@ class AcintEstimate(Estimate):
     def data_needed(self, relative_error: float) -> float:
         """Return how many times as long the sequences must be for an error such as 0.05 (5 %).
 
-        The answer is never less than what it takes to leave "too-short" behind.
+        The answer is never less than what it takes to leave "too-short" behind. It assumes no
+        limit on the points in the fit, which a named model has unless ``neff_max`` is None.
         """
         if not 0 < relative_error < 1:
             raise InputError(f"The relative error must lie between 0 and 1, got {relative_error}.")
         ratio = self.acint_std / self.acint / relative_error
-        return max(ratio ** (1 / ERROR_DECAY), self.neff_target / self.neff)
+        decay = ERROR_DECAY if self._is_default else NAMED_ERROR_DECAY
+        return max(
+            ratio ** (1 / decay), self.neff_target / self.neff, abs(self.leakage) / MAX_LEAKAGE
+        )
 
     def extend(self, *groups: str) -> Self:
         """Return this estimate with more groups in ``idata``. Without names, all four are added.
 
         They are ``log_likelihood`` (times the cutoff weights), ``log_prior``,
-        ``prior_predictive`` (with ``prior``) and ``posterior_predictive``, all for the
-        frequencies and priors of ``fcut``. Compare models by LOO only at one fixed cutoff.
+        ``prior_predictive`` (with ``prior``) and ``posterior_predictive``, for the frequencies of
+        ``observed_data``: those below the cutoff, or after a scan those that nine in ten draws
+        were fitted to. To compare models by LOO, give them one fixed cutoff.
         """
         from zerofreq.integral.predictive import extra_groups
 
         if not isinstance(posterior := self._posterior, IntegralPosterior):
             raise InputError("A saved result does not hold its model: extend it before saving.")
-        extras = posterior.extras | extra_groups(posterior, self.fcut, groups)
+        extras = posterior.extras | extra_groups(posterior, groups)
         return replace(self, _posterior=replace(posterior, extras=extras))
+
+    @property
+    def _is_default(self) -> bool:
+        return self.tail_probability is not None
+
+    @property
+    def _max_zscore(self) -> float:
+        return MAX_DEFAULT_ZSCORE if self._is_default else MAX_ZSCORE
+
+    def _method_rows(self) -> list[Row]:
+        # The default's Pareto k is that of loose parameters, which do not move the integral.
+        return [] if self._is_default and not self.sampler else super()._method_rows()
 
     def _unit(self, name: str) -> str:
         if name.startswith("corrtime"):
@@ -162,10 +191,24 @@ class AcintEstimate(Estimate):
                 "data", f"{spectrum.nseq} × {spectrum.nstep} steps of {spectrum.timestep:g} {time}"
             ),
             *self._model_rows(),
+            *self._default_rows(),
             Row("cutoff frequency", f"{self.fcut:.3g} {'/' + time if time else ''}"),
             Row("points in the fit", f"{self.neff:.1f}", f"target > {self.neff_target:.0f}"),
-            Row("cost Z-score", f"{self.cost_zscore:.2f}", f"target < {MAX_ZSCORE:g}"),
-            Row("criterion Z-score", f"{self.criterion_zscore:.2f}", f"target < {MAX_ZSCORE:g}"),
+            Row("cost Z-score", f"{self.cost_zscore:.2f}", f"target < {self._max_zscore:g}"),
+            Row(
+                "criterion Z-score",
+                f"{self.criterion_zscore:.2f}",
+                f"target < {self._max_zscore:g}",
+            ),
+        ]
+
+    def _default_rows(self) -> list[Row]:
+        if not self._is_default:
+            return []
+        chosen = "" if self.settings["tail"] == "auto" else "as given"
+        return [
+            Row("probability of a tail", f"{self.tail_probability:.0%}", chosen),
+            Row("leakage", f"{self.leakage:z.1%}", f"target within ±{MAX_LEAKAGE:.0%}"),
         ]
 
     def _model_rows(self) -> list[Row]:
@@ -184,5 +227,5 @@ class AcintEstimate(Estimate):
     def _json_names(self) -> list[str]:
         names = """acint acint_std corrtime_int corrtime_int_std corrtime_exp corrtime_exp_std model
             models par_names pars pars_covar derived_names derived_pars derived_covar fcut neff
-            cost_zscore criterion_zscore"""
+            cost_zscore criterion_zscore tail_probability leakage"""
         return names.split()

@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from zerofreq.errors import FitError, InputError
+from zerofreq.errors import FitError
 from zerofreq.inference.compiler.compiled import CompiledModel, Data
 from zerofreq.inference.laplace import Gaussian, fit_laplace
 from zerofreq.integral.cutoffs import VALIDATION_FACTOR, CutoffGrid, Window, Windows
@@ -18,7 +18,10 @@ from zerofreq.integral.models import SpectrumModel
 from zerofreq.support.arrays import Array
 from zerofreq.support.progress import track
 
+MIN_POINTS_PER_PARAMETER = 5
+# With enough fits, a scan stops when the criterion is this far above its best.
 ENOUGH_FITS = 10
+CRITERION_RISE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +55,6 @@ class Failure:
 class Fitter:
     """Fits one model, with its priors, to one spectrum, and judges cutoffs as STACIE does."""
 
-    validation_factor = VALIDATION_FACTOR
-    # With enough fits, a scan stops when the criterion is this far above its best.
-    criterion_rise = 100.0
-    min_points_per_parameter = 5
-    spacing_factor = 1.0
-
     def __init__(self, windows: Windows, model: SpectrumModel, priors: Priors) -> None:
         self.windows, self.model, self.priors = windows, model, priors
         self.names = model.par_names
@@ -69,18 +66,12 @@ class Fitter:
 
     def cutoffs(self, grid: CutoffGrid) -> list[float]:
         """Return the cutoffs that a scan may try."""
-        spaced = replace(grid, fcut_spacing=grid.fcut_spacing * self.spacing_factor)
-        return spaced.cutoffs(self.windows, len(self.names), self.min_points_per_parameter)
+        npar, windows = len(self.names), self.windows
+        return grid.cutoffs(windows, npar, MIN_POINTS_PER_PARAMETER * npar, windows.highest)
 
     def fit(self, fcut: float) -> Fit:
         """Fit at a cutoff that the user chose, which needs no criterion to be of use."""
-        neff = self.windows.at(fcut).neff
-        if neff <= len(self.names):
-            raise InputError(
-                f"fcut={fcut:g} leaves {neff:.1f} points for the {len(self.names)} parameters "
-                f"of {self.model.name}. The frequencies run up to "
-                f"{self.windows.spectrum.freqs[-1]:g}."
-            )
+        self.windows.fixed(fcut, len(self.names), self.model.name)
         try:
             return self._fit(fcut, None, needs_criterion=False)
         except FitError as error:
@@ -91,7 +82,7 @@ class Fitter:
         fits: list[Fit] = []
         failures: list[Failure] = []
         best, start = math.inf, None
-        for name in ("curvature", "values"):
+        for name in ("curvature", "linear"):
             self.compiled.kernels(name)  # so that the progress bar does not time the compiler
         for fcut in track(cutoffs, f"scanning cutoffs for {self.model.name}"):
             try:
@@ -104,7 +95,7 @@ class Fitter:
             start = mode if start is None else 2 * mode - fits[-1].posterior.mean
             fits.append(fit)
             best = min(best, fit.criterion)
-            if len(fits) > ENOUGH_FITS and fit.criterion > best + self.criterion_rise:
+            if len(fits) > ENOUGH_FITS and fit.criterion > best + CRITERION_RISE:
                 break
         if not fits:
             tally = Counter(failure.reason for failure in failures).most_common()
@@ -112,12 +103,8 @@ class Fitter:
             raise FitError(f"{self.model.name} failed at every cutoff: {reasons}.")
         return fits, failures
 
-    def log_weights(self, fits: list[Fit]) -> Array:
-        """Return the log weights of a scan's fits, up to a constant."""
-        return -np.nan_to_num([fit.criterion for fit in fits])  # a fixed cutoff may have none
-
     def _fit(self, fcut: float, start: Array | None, needs_criterion: bool = True) -> Fit:
-        window = self._window(fcut)
+        window = self.windows.at(fcut)
         density = self.compiled.density(window.data)
         try:
             posterior = fit_laplace(density.curvature, density.start if start is None else start)
@@ -126,9 +113,7 @@ class Fitter:
                 raise
             posterior = fit_laplace(density.curvature, density.start)
 
-        wide = (
-            window if self.validation_factor == 1 else self._window(self.validation_factor * fcut)
-        )
+        wide = self.windows.at(VALIDATION_FACTOR * fcut)
         linear = self.compiled.linearize(posterior.mean, wide.data | {"fcut": fcut})
         acint, acint_slopes = linear["acint"]
         if not 0 < acint < math.inf:
@@ -160,11 +145,6 @@ class Fitter:
                 window, linear["model_spectrum"][0][: len(window.data["freqs"])]
             ),
         )
-
-    def _window(self, fcut: float) -> Window:
-        window = self.windows.at(fcut)
-        window.data.update(self.model._constants)
-        return window
 
     def _criterion(self, wide: Window, linear: dict[str, Any], covar: Array) -> tuple[float, float]:
         """Return minus the log weight of a fit, and a Z-score. ``linear`` is from ``linearize``."""

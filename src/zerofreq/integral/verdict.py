@@ -4,34 +4,39 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
-from scipy.special import gammaincc
+import numpy as np
 
 from zerofreq.errors import Caution
-from zerofreq.integral.cusp import has_cusp
+from zerofreq.inference.laplace import mixed_moments
 from zerofreq.integral.models import PadeModel, SpectrumModel
-from zerofreq.integral.result import MAX_ZSCORE, AcintEstimate, ModelShare
+from zerofreq.integral.result import MAX_LEAKAGE, AcintEstimate, ModelShare
+from zerofreq.support.summary import plus_minus
 
 # Of a Lorentzian's power at the highest frequency, a third folds back onto the integral.
 MAX_NYQUIST_SHARE = 1 / 3
 MAX_DISAGREEMENT = 1.5
-MAX_RELATIVE_ERROR = 0.15
-# With an error above half of that, a rise of the lowest frequencies is enough for a warning.
-RISE_POINTS = 32
-RISE_PVALUE = 0.01
+MAX_RELATIVE_ERROR = 0.25
+MAX_TAIL_PROBABILITY = 0.5
+
+_OF_THE_FIT = "too-short", "long-tail", "poor-fit", "models-disagree"
+# Each cause, and the warnings that it sets off by itself.
+ECHOES = {
+    **dict.fromkeys(["drift", "transient", "jump"], (*_OF_THE_FIT, "nonzero-mean")),
+    "outlier": (*_OF_THE_FIT, "too-coarse"),
+    "transposed": (*_OF_THE_FIT, "too-coarse"),
+    "nonzero-mean": _OF_THE_FIT,
+    "correlated-sequences": ("poor-fit", "models-disagree"),
+    "too-short": ("poor-fit", "models-disagree"),
+}
 
 
 def judge(result: AcintEstimate, models: Sequence[SpectrumModel]) -> Iterator[Caution]:
-    """Yield the reasons to doubt a fit. Those to doubt the sequences come with the spectrum."""
+    """Yield the reasons to doubt a fit. ``models`` are the named ones, if any."""
     yield from _too_short(result)
     yield from _too_coarse(result)
     yield from _poor_fit(result)
-    yield from _disagreement(result.models)
-    if not any(model._allows_cusp for model in models) and has_cusp(result.spectrum):
-        yield Caution(
-            "long-tail",
-            "The spectrum has a cusp at zero frequency, as a power-law tail of the ACF gives. "
-            "Then the integral is too low: use LongTailModel (--model long-tail).",
-        )
+    # The default's interval already holds the disagreement of its members.
+    yield from _disagreement(result.models) if models else _long_tail(result)
     if result.sampler:
         yield from result.sampler.cautions()
         if result.settings["priors"] == "flat" and any(isinstance(m, PadeModel) for m in models):
@@ -42,39 +47,52 @@ def judge(result: AcintEstimate, models: Sequence[SpectrumModel]) -> Iterator[Ca
             )
 
 
+def without_echoes(cautions: Sequence[Caution]) -> tuple[Caution, ...]:
+    """Keep the causes, and drop what follows from them."""
+    echoes = {echo for caution in cautions for echo in ECHOES.get(caution.code, ())}
+    return tuple(caution for caution in cautions if caution.code not in echoes)
+
+
 def _too_short(result: AcintEstimate) -> Iterator[Caution]:
-    if result.neff < result.neff_target:
-        factor = max(2, math.ceil(result.neff_target / result.neff))
-        yield Caution(
-            "too-short",
-            f"The sequences are too short: the fit rests on {result.neff:.0f} frequencies and "
-            f"needs {result.neff_target:.0f}, so slow correlations may be missed. Run about "
-            f"{factor} times as long ({factor * result.spectrum.nstep} steps). More sequences of "
-            "this length do not help.",
+    error, remedy = result.acint_std / result.acint, "More sequences of this length do not help"
+    if abs(result.leakage) > MAX_LEAKAGE:
+        reason = "the spectrum does not level off at the lowest frequencies"
+    elif result.neff < result.neff_target:
+        reason = f"the fit has {result.neff:.0f} frequencies and needs {result.neff_target:.0f}"
+    elif error > MAX_RELATIVE_ERROR:
+        reason = f"with an error of {error:.0%}, the shape of the spectrum is open too"
+        remedy = "Or add independent sequences"
+    else:
+        return
+    factor = max(2, math.ceil(result.data_needed(MAX_RELATIVE_ERROR / 2)))
+    yield Caution(
+        "too-short",
+        f"The sequences are too short: {reason}, so slow correlations may be missed. Run about "
+        f"{factor} times as long ({factor * result.spectrum.nstep} steps). {remedy}.",
+    )
+
+
+def _long_tail(result: AcintEstimate) -> Iterator[Caution]:
+    chance = result.tail_probability or 0.0
+    if result.settings["tail"] == "auto" and chance > MAX_TAIL_PROBABILITY:
+        with_tail, without = (
+            _pooled([share for share in result.models if share.name.endswith("tail") == wanted])
+            for wanted in (True, False)
         )
-    elif (error := result.acint_std / result.acint) > MAX_RELATIVE_ERROR:
-        factor = max(2, math.ceil(result.data_needed(MAX_RELATIVE_ERROR)))
         yield Caution(
-            "too-short",
-            f"The data are too short: with an error of {error:.0%} in the integral, the shape of "
-            f"the spectrum is uncertain too, and so is the error bar. Run about {factor} times as "
-            "long, or add independent sequences.",
-        )
-    elif error > MAX_RELATIVE_ERROR / 2 and _lowest_frequencies_rise(result):
-        yield Caution(
-            "too-short",
-            "The sequences may be too short: the lowest frequencies have more power than the fit, "
-            "as a correlation that is too slow to resolve gives. Then the integral is too low. "
-            f"Run about 4 times as long ({4 * result.spectrum.nstep} steps).",
+            "long-tail",
+            f"The ACF seems to have a power-law tail (probability {chance:.0%}). The integral is "
+            f"{with_tail} with one, and {without} without. The interval allows for both. If "
+            'physics decides it, say so: tail="power" or "none" (--tail).',
         )
 
 
-def _lowest_frequencies_rise(result: AcintEstimate) -> bool:
-    """Test the mean of the first one, two, ... amplitudes, as far as the fit is flat."""
-    count = min(math.ceil(result.neff / 5), RISE_POINTS)
-    shapes = result.spectrum.ndofs[:count] / 2
-    totals = (shapes * result.spectrum.amplitudes[:count]).cumsum() / result.acint
-    return bool(gammaincc(shapes.cumsum(), totals).min() < RISE_PVALUE)
+def _pooled(shares: Sequence[ModelShare]) -> str:
+    if not shares:
+        return "unknown"
+    weights, values, stds = np.transpose([(one.weight, one.acint, one.acint_std) for one in shares])
+    weights = (weights + 1e-300) / (weights + 1e-300).sum()
+    return plus_minus(*mixed_moments(weights, values, stds))
 
 
 def _too_coarse(result: AcintEstimate) -> Iterator[Caution]:
@@ -97,7 +115,9 @@ def _poor_fit(result: AcintEstimate) -> Iterator[Caution]:
             f"frequencies run up to {result.spectrum.freqs[-1]:g}. Leave fcut out to scan them.",
         )
     scores = {"cost": result.cost_zscore, "criterion": result.criterion_zscore}
-    if high := [f"the {name} Z-score is {z:.1f}" for name, z in scores.items() if z > MAX_ZSCORE]:
+    if high := [
+        f"the {name} Z-score is {z:.1f}" for name, z in scores.items() if z > result._max_zscore
+    ]:
         yield Caution(
             "poor-fit",
             f"The model fits poorly: {' and '.join(high)}. Look at the spectrum for a narrow "

@@ -97,7 +97,8 @@ def _estimate_one(
         )
         cautions.append(Caution("constant-run", text))
     cautions += _check_agreement([chain - origin for chain in chains if len(chain)], result)
-    posterior = MeanPosterior(result._posterior.mixture, result._posterior.fitters, centre=mean)
+    fit = result._posterior
+    posterior = MeanPosterior(fit.mixture, fit.windows, fit.sources, centre=mean)
     return MeanEstimate._from(
         result,
         mean=mean,

@@ -10,6 +10,7 @@ from zerofreq.results.estimate import Estimate
 
 DATA = "0.55"
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]  # Okabe and Ito
+COLOURS += ["#000000", "#999933", "#882255"]
 FIT, ACCENT = COLOURS[:2]
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import special
 
 from zerofreq.errors import Caution
+from zerofreq.spectra.bursts import LOW_BANDS, Burstiness, low_burstiness, wide_burstiness
 from zerofreq.support.arrays import Array
 
 MAX_SEQUENCES = 256
 BLOCKS = 32
 MIN_BLOCK_STEPS = 3
 PHASES = 256
-BANDS = 32, 64, 128, 256, 512, 1024
 FALSE_ALARM = 1e-3
 # The mean cosine of the phase differences. It is about π/4 times a weak correlation.
 MAX_COHERENCE = 0.3
@@ -30,18 +30,19 @@ class Sketch:
 
     ``blocks`` holds the mean of each block in time, and the log of its mean square. ``fourier``
     holds the coefficients of the lowest frequencies above zero. ``extremes`` holds the step of
-    the largest value, and its share of the variance.
+    the largest value, and its share of the variance. ``wide`` is the first sequence's burstiness.
     """
 
     blocks: Array
     fourier: Any
     extremes: Array
+    wide: Burstiness
 
     @classmethod
     def of(cls, centred: Array, fourier: Any, first: int) -> "Sketch":
         """Sketch some sequences. ``first`` is the index of the first among all."""
         count, nstep = max(0, MAX_SEQUENCES - first), centred.shape[1]
-        values, low = centred[:count], fourier[:count, 1 : min(BANDS[-1], (nstep - 1) // 2) + 1]
+        values, low = centred[:count], fourier[:count, 1 : min(LOW_BANDS[-1], (nstep - 1) // 2) + 1]
         scale = np.abs(values).max(axis=1, keepdims=True)
         values = values / scale
         edges = np.arange(BLOCKS) * nstep // BLOCKS
@@ -50,13 +51,20 @@ class Sketch:
         # The floor keeps a quiet block of a bursty series from looking like an event.
         log_squares = np.log(squares + 0.1 * squares.mean(axis=1, keepdims=True))
         extremes = np.stack([np.abs(values).argmax(axis=1), 1 / (squares @ lengths)], axis=1)
-        return cls(np.stack([means, log_squares], axis=1), low / scale, extremes)
+        wide = () if first else wide_burstiness(values[0], fourier[0] / scale[0])
+        return cls(np.stack([means, log_squares], axis=1), low / scale, extremes, wide)
 
     def __add__(self, other: "Sketch") -> "Sketch":
         if not len(other.blocks):
             return self
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Sketch(*map(np.vstack, pairs))
+        pairs = ((getattr(self, k), getattr(other, k)) for k in ("blocks", "fourier", "extremes"))
+        blocks, fourier, extremes = map(np.vstack, pairs)
+        return Sketch(blocks, fourier, extremes, self.wide)
+
+    @property
+    def burstiness(self) -> Burstiness:
+        """See ``zerofreq.spectra.bursts``."""
+        return low_burstiness(self.fourier) + self.wide
 
     def cautions(self, nstep: int) -> Iterator[Caution]:
         """Yield what is wrong with the sequences."""
@@ -64,32 +72,6 @@ class Sketch:
             yield from _check_stationary(self.blocks, nstep)
         yield from _check_outliers(self.extremes, nstep)
         yield from _check_independent(np.exp(1j * np.angle(self.fourier[:, :PHASES])))
-
-    def burstiness(self) -> tuple[tuple[int, float], ...]:
-        """Return, for bands of the lowest frequencies, their number and their excess variance.
-
-        If the power in a band comes in bursts, all its amplitudes rise and fall together, which
-        the Gamma likelihood does not know. The excess is the variance of the band's total power
-        over that of a Gaussian process, minus one.
-        """
-        sizes = [size for size in BANDS if size <= self.fourier.shape[1]]
-        return tuple((size, _excess_variance(self.fourier[:, :size])) for size in sizes)
-
-
-def _excess_variance(band: Any) -> float:
-    nseq, size = band.shape
-    tiny = np.finfo(float).tiny
-    # A flat band turns into independent steps in time, whose power is exponential if Gaussian.
-    band = band / (np.linalg.norm(band, axis=1, keepdims=True) + tiny)
-    parts = band.reshape(nseq, 8, -1)
-    flat = parts / (np.linalg.norm(parts, axis=(0, 2), keepdims=True) + tiny)
-    power = np.abs(np.fft.ifft(flat.reshape(nseq, size))) ** 2
-    power /= power.mean(axis=1, keepdims=True) + tiny
-    # Where there are enough steps, stretches of them also show bursts that last.
-    length = 2 ** int(np.log2(np.clip(nseq * size / 256, 1, size / 16)))
-    excess = length * power.reshape(nseq, -1, length).mean(axis=2).var(axis=1, ddof=1).mean() - 1
-    # What a Gaussian process shows by chance is not counted.
-    return float(max(0, excess - np.sqrt((2 * length + 2) / (nseq * size))))
 
 
 def _check_stationary(blocks: Array, nstep: int) -> Iterator[Caution]:

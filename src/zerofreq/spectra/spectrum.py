@@ -25,7 +25,7 @@ class Spectrum:
     Each amplitude is Gamma distributed around the true spectrum, with shape ``ndofs / 2``.
     ``variance`` is the mean over sequences of F times their variance. It is taken around zero
     if the zero frequency is kept, and else around each sequence's own mean. ``burstiness``
-    says how far from Gaussian the lowest frequencies are: see ``screening.Sketch``.
+    says how far from Gaussian the sequences are: see ``bursts``.
     """
 
     freqs: Array
@@ -44,6 +44,11 @@ class Spectrum:
     def nfreq(self) -> int:
         """The number of frequencies."""
         return len(self.freqs)
+
+    @property
+    def resolution(self) -> float:
+        """The distance between two frequencies."""
+        return 1 / (self.nstep * self.timestep)
 
     def without_zero_freq(self) -> "Spectrum":
         """Return the spectrum without the zero frequency, the only one that a mean affects."""
@@ -133,19 +138,13 @@ def spectrum_of(
         unit=unit,
         time_unit=time_unit,
         warnings=(*_check_shape(nseq, nstep), *cautions, *_check_zero_freq(amplitudes, nseq)),
-        burstiness=total.sketch.burstiness(),
+        burstiness=total.sketch.burstiness,
     )
     if not include_zero_freq:
         spectrum = spectrum.without_zero_freq()
     for caution in spectrum.warnings:
         warnings.warn(str(caution), ZerofreqWarning, stacklevel=3)
     return replace(spectrum, warnings=(*spectrum.warnings, *total.sketch.cautions(nstep)))
-
-
-def binned(starts: Any, shapes: Array, values: Array) -> tuple[Array, Array]:
-    """Return the total Gamma shape of each bin, and the mean of the values, weighted by it."""
-    totals = np.add.reduceat(shapes, starts)
-    return totals, np.add.reduceat(shapes * values, starts) / totals
 
 
 def _check_shape(nseq: int, nstep: int) -> Iterator[Caution]:

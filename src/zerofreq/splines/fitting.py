@@ -10,7 +10,7 @@ import numpy as np
 from zerofreq.errors import FitError, InputError
 from zerofreq.inference.laplace import Gaussian, approach, fit_laplace
 from zerofreq.inference.posterior import Component
-from zerofreq.spectra.spectrum import binned
+from zerofreq.spectra.bins import binned
 from zerofreq.splines import knots
 from zerofreq.splines.basis import Basis
 from zerofreq.splines.model import STEP_STD, vector_model

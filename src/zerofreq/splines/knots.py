@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from zerofreq.spectra.spectrum import Spectrum, binned
+from zerofreq.spectra.bins import binned
+from zerofreq.spectra.spectrum import Spectrum
 from zerofreq.support.arrays import Array
 
 # For one sequence, the first interval holds at least this many frequencies.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from zerofreq.errors import Caution
-from zerofreq.spectra.spectrum import binned
+from zerofreq.spectra.bins import binned
 from zerofreq.splines.knots import gamma_pvalue, is_resolved
 from zerofreq.splines.result import SplineEstimate
 from zerofreq.splines.series import Series

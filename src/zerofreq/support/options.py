@@ -28,9 +28,7 @@ def passes_options_to(
         @wraps(function)
         def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
             for name in kwargs.keys() - whole.parameters.keys():
-                raise TypeError(
-                    f"{function.__name__}() has no argument {name!r}."
-                )
+                raise TypeError(f"{function.__name__}() has no argument {name!r}.")
             return function(*args, **kwargs)
 
         checked.__signature__ = whole  # type: ignore[attr-defined]

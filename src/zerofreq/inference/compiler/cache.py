@@ -60,7 +60,5 @@ def _platform() -> str:
 
     packages = [version(name) for name in ("pymc", "pytensor", "numba", "numpy", "scipy")]
     processor = cpu_target.target_context.codegen().magic_tuple()
-    sources = [
-        Path(__file__).with_name(f"{name}.py") for name in ("graph", "loops", "kernel", "compiled")
-    ]
+    sources = sorted(Path(__file__).parent.glob("*.py"))
     return f"{sys.version} {packages} {processor} {source_stamp(*sources)}"

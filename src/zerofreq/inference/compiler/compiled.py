@@ -12,8 +12,10 @@ import numpy as np
 
 from zerofreq.inference.compiler import cache
 from zerofreq.inference.compiler.kernel import (
+    Function,
     Kernel,
-    compile_kernels,
+    as_functions,
+    compile_functions,
     compiler_settings,
     load_kernels,
 )
@@ -54,6 +56,7 @@ class _Layout:
     data: list[str]
     scalars: list[str]
     arrays: list[str]
+    size: int
 
 
 class CompiledModel:
@@ -62,6 +65,7 @@ class CompiledModel:
     def __init__(self, build: Builder, title: str, key: str | None) -> None:
         self._build, self._title, self._key = build, title, key
         self._kernels: dict[str, list[Kernel]] = {}
+        self._functions: dict[str, list[Function]] = {}
         self._announced = False
 
     def density(self, data: Data) -> "Density":
@@ -80,7 +84,7 @@ class CompiledModel:
 
     def linearize(self, point: Array, data: Data) -> dict[str, tuple[Any, Array]]:
         """Return each named variable at a point, with its derivatives along the first axis."""
-        table, *arrays = self.kernels("values")[0](point, *self._arguments(data))
+        table, *arrays = self.kernels("linear")[0](point, *self._arguments(data))
         width = len(point) + 1
         rows = zip(self._layout.scalars, table.reshape(-1, width), strict=True)
         linear = {name: (row[0], row[1:]) for name, row in rows}
@@ -92,17 +96,33 @@ class CompiledModel:
     def evaluate(self, points: Array, data: Data) -> dict[str, Array]:
         """Return each named variable at many points, which lie along the last axis."""
         kernel, arguments = self.kernels("values")[0], self._arguments(data)
-        width = points.shape[-1] + 1
-        flat = np.array(points.reshape(-1, width - 1), order="C")
-        outputs = [kernel(point, *arguments) for point in flat]
-        table = np.array([output[0] for output in outputs])[:, ::width]
-        values = dict(zip(self._layout.scalars, table.T, strict=True))
-        for number, name in enumerate(self._layout.arrays):
-            values[name] = np.array([output[1 + number * width] for output in outputs])
-        return {name: v.reshape(*points.shape[:-1], *v.shape[1:]) for name, v in values.items()}
+        flat = np.array(points.reshape(-1, points.shape[-1]), order="C")
+        table, *arrays = map(
+            np.array, zip(*(kernel(point, *arguments) for point in flat), strict=True)
+        )
+        values = dict(
+            zip(self._layout.scalars + self._layout.arrays, [*table.T, *arrays], strict=True)
+        )
+        return {name: v.reshape(points.shape[:-1] + v.shape[1:]) for name, v in values.items()}
+
+    def sweep(
+        self, data: Data, lengths: Any, gauge: str, rise: float
+    ) -> tuple[Array, Array, dict[str, Array]]:
+        """Return the means and covariances of many Laplace fits, and the scalars at their modes.
+
+        The first two axes of each item of ``data``, and of the output, are chains and their links.
+        A link uses the first ``lengths`` values of each vector, and starts from the mode before.
+        A chain ends once the scalar ``gauge`` has risen by ``rise``. NaN marks where no fit is.
+        """
+        arguments, size, names = self._arguments(data), self._layout.size, self._layout.scalars
+        shapes = (size,), (size, size), (len(names),)
+        means, covars, values = (np.full(arguments[0].shape[:2] + x, np.nan) for x in shapes)
+        limit = names.index(gauge), float(rise)
+        self.kernels("sweep")[0](tuple(arguments), np.int64(lengths), limit, means, covars, values)
+        return means, covars, dict(zip(names, np.moveaxis(values, -1, 0), strict=True))
 
     def kernels(self, name: str) -> list[Kernel]:
-        """Return the machine code of the method of ``ModelGraph`` with this name."""
+        """Return the machine code of a sweep, or of the method of ``ModelGraph`` with this name."""
         if name not in self._kernels:
             with PYTENSOR_LOCK:
                 key = self._key and f"{self._key} {name}"
@@ -130,7 +150,21 @@ class CompiledModel:
     def _compile(self, name: str, key: str | None) -> list[Kernel]:
         self._announce()
         with compiler_settings():
-            return compile_kernels(getattr(self.graph, name)(), key)
+            kernels = compile_functions(self._translate(name), key)
+        if name == "sweep":  # its parts are now compiled too, and worth keeping
+            self.kernels("curvature"), self.kernels("values")
+        return kernels
+
+    def _translate(self, name: str) -> list[Function]:
+        if name not in self._functions:
+            if name == "sweep":
+                from zerofreq.inference.compiler.sweep import sweeper
+
+                functions = [sweeper(*self._translate("curvature"), *self._translate("values"))]
+            else:
+                functions = as_functions(getattr(self.graph, name)())
+            self._functions[name] = functions
+        return self._functions[name]
 
     def _announce(self) -> None:
         if not self._announced:
@@ -149,6 +183,7 @@ class CompiledModel:
             data=[variable.name for variable in self.graph.data],
             scalars=[name for name, is_scalar in named.items() if is_scalar],
             arrays=[name for name, is_scalar in named.items() if not is_scalar],
+            size=self.graph.size,
         )
         if self._key:
             cache.store(key, json.dumps(vars(layout)).encode())

@@ -84,7 +84,13 @@ class ModelGraph:
         return self._staged(lambda logp: [pt.stack([logp, *_gradient(logp, self._scalars)])])
 
     def values(self) -> list[Signature]:
-        """point, data -> the free and deterministic variables, each with its derivatives.
+        """point, data -> the free and deterministic variables: all scalars, then each array."""
+        values = _simplify(self._values)
+        scalars = pt.stack([value for value in values if value.ndim == 0])
+        return [self._of_point(self.data, [scalars, *(value for value in values if value.ndim)])]
+
+    def linear(self) -> list[Signature]:
+        """As ``values``, with the derivatives.
 
         The first output has a row per scalar variable: its value, then its gradient. Every
         other variable adds its value and its derivative to each coordinate as outputs.
@@ -96,6 +102,11 @@ class ModelGraph:
             else:
                 arrays += [value, *_derivatives(value, self._scalars)]
         return [self._of_point(self.data, [pt.stack(rows), *arrays])]
+
+    @property
+    def size(self) -> int:
+        """The number of coordinates of a point."""
+        return len(self._scalars)
 
     @property
     def is_scalar(self) -> list[bool]:

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 
@@ -36,19 +36,29 @@ def compiler_settings() -> AbstractContextManager[Any]:
     return pytensor.config.change_flags(cxx="", numba__cache=False, floatX="float64")
 
 
-def compile_kernels(signatures: list[tuple[Any, Any]], key: str | None) -> list[Kernel]:
-    """Compile graphs that belong together. With a ``key`` they are kept on disk, as one entry."""
+class Function(NamedTuple):
+    """A Numba function, and the types of its arguments."""
+
+    jitted: Any
+    types: tuple[Any, ...]
+
+
+def as_functions(signatures: list[tuple[Any, Any]]) -> list[Function]:
+    """Translate graphs for Numba."""
     from pytensor.link.numba.dispatch.basic import get_numba_type
 
-    functions = [_jit(inputs, outputs) for inputs, outputs in signatures]
-    types = [
-        tuple(get_numba_type(variable.type, layout="C") for variable in inputs)
-        for inputs, _ in signatures
+    return [
+        Function(_jit(inputs, outputs), tuple(get_numba_type(x.type, layout="C") for x in inputs))
+        for inputs, outputs in signatures
     ]
-    kernels = [function.compile(each) for function, each in zip(functions, types, strict=True)]
+
+
+def compile_functions(functions: list[Function], key: str | None) -> list[Kernel]:
+    """Compile functions that belong together. With a ``key`` they are kept, as one entry."""
+    kernels = [jitted.compile(types) for jitted, types in functions]
     if key is not None:
         with suppress(Exception):  # the next run then compiles again
-            _store(key, functions, types)
+            _store(key, functions)
     return kernels
 
 
@@ -60,11 +70,11 @@ def load_kernels(key: str) -> list[Kernel] | None:
     return None
 
 
-def _store(key: str, functions: list[Any], types: list[tuple[Any, ...]]) -> None:
+def _store(key: str, functions: list[Function]) -> None:
     # Private names are imported where a failure is caught: another Numba may lack them.
     from numba.core.serialize import dumps
 
-    results = [function.overloads[each] for function, each in zip(functions, types, strict=True)]
+    results = [jitted.overloads[types] for jitted, types in functions]
     if not any(result.library.has_dynamic_globals for result in results):
         cache.store(key, dumps([result._reduce() for result in results]))
 

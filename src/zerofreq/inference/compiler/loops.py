@@ -169,6 +169,9 @@ class _Writer:
         if name == "Log" and values[0] in self.inverses:
             log = self._name(f"np.log({self.inverses[values[0]].code})", [self.inverses[values[0]]])
             return self._name(f"-{log.code}", [log])
+        if name == "Pow" and last is not None and last < 0 and last % 1 == 0:
+            # Numba's own negative whole power raises an error at zero.
+            return self._name(f"1.0 / {codes[0]} ** {int(-last)}", values[:1])
         if name == "Pow" and last is not None:
             codes[1] = codes[1].replace(".0)", ")")  # a whole power is a few multiplications
         if name in _INFIX and (dtype == "bool" or name not in ("AND", "OR")):

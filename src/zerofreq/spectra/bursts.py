@@ -1,0 +1,57 @@
+"""If power comes in bursts, all amplitudes rise and fall together, unknown to the likelihood.
+
+The excess of a band is the variance of its total power over that of a Gaussian process, minus one.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from zerofreq.support.arrays import Array
+
+Burstiness = tuple[tuple[int, float], ...]
+"""For bands that start at zero frequency: their number of frequencies, and their excess."""
+
+LOW_BANDS = 32, 64, 128, 256, 512, 1024
+# A wider band is measured on a stretch of the sequence, in which it has this many frequencies.
+ENOUGH = 2**14
+# The spectrum counts as level over this many frequencies, or over an eighth of a narrow band.
+LEVEL = 128
+
+
+def low_burstiness(fourier: Any) -> Burstiness:
+    """Measure the narrow bands, on the lowest Fourier coefficients above zero of some sequences."""
+    sizes = [size for size in LOW_BANDS if size <= fourier.shape[1]]
+    return tuple((size, _excess_variance(fourier[:, :size])) for size in sizes)
+
+
+def wide_burstiness(sequence: Array, fourier: Any) -> Burstiness:
+    """Measure the wider bands on one sequence, which has enough frequencies in them."""
+    bands, size = [], 4 * LOW_BANDS[-1]
+    while size <= len(sequence) // 2:
+        own = fourier if size <= ENOUGH else np.fft.rfft(sequence[: _stretch(sequence, size)])
+        bands.append((size, _excess_variance(own[None, 1 : min(size, ENOUGH) + 1])))
+        size *= 4 if size <= len(sequence) // 8 else 2
+    return tuple(bands)
+
+
+def _stretch(sequence: Array, size: int) -> int:
+    from scipy.fft import next_fast_len
+
+    return next_fast_len(len(sequence) * ENOUGH // size, real=True)
+
+
+def _excess_variance(band: Any) -> float:
+    nseq, size = band.shape
+    tiny = np.finfo(float).tiny
+    # A flat band turns into independent steps in time, whose power is exponential if Gaussian.
+    band = band / (np.linalg.norm(band, axis=1, keepdims=True) + tiny)
+    parts = band.reshape(nseq, max(8, size // LEVEL), -1)
+    flat = parts / (np.linalg.norm(parts, axis=(0, 2), keepdims=True) + tiny)
+    power = np.abs(np.fft.ifft(flat.reshape(nseq, size))) ** 2
+    power /= power.mean(axis=1, keepdims=True) + tiny
+    # Where there are enough steps, stretches of them also show bursts that last.
+    length = 2 ** int(np.log2(np.clip(nseq * size / 256, 1, size / 16)))
+    excess = length * power.reshape(nseq, -1, length).mean(axis=2).var(axis=1, ddof=1).mean() - 1
+    # What a Gaussian process shows by chance is not counted.
+    return float(max(0, excess - np.sqrt((2 * length + 2) / (nseq * size))))
