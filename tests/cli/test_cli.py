@@ -33,7 +33,10 @@ def test_estimate_equals_the_library(cli, table, ar1, kind):
 
 def test_the_lennard_jones_viscosity_agrees_with_the_published_one(cli):
     columns = ["-c", "Pxy", "-c", "Pxz", "-c", "Pyz"]
-    code, out, err = cli("estimate", LOG, *columns, "--prefactor", 1372 / 0.8442 / 0.722, "--json")
+    command = "estimate", LOG, *columns, "--prefactor", 1372 / 0.8442 / 0.722, "--json"
+    low, high = json.loads(cli(*command)[1])["interval"]
+    assert low < 3.239 < high
+    code, out, err = cli(*command, "--tail", "none")
     result = json.loads(out)
     assert code == 0
     assert abs(result["acint"] - 3.239) < 3 * result["acint_std"]

@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 import zerofreq as zf
 from zerofreq.inference.compiler.kernel import as_functions, compile_functions, compiler_settings
 from zerofreq.inference.compiler.loops import UnsupportedGraphError, as_loops
-from zerofreq.integral.likelihood import compiled_model
-from zerofreq.integral.models import InversePolyModel
+from zerofreq.integral.cutoffs import Windows
+from zerofreq.integral.family import SwitchedModel
+from zerofreq.integral.likelihood import compiled_model, pymc_model
 
 A, X = pt.dscalar(), pt.dvector()
 VALUES = np.array(0.7), np.array([0.2, 1.5, 3.0])
@@ -44,16 +45,20 @@ def test_other_graphs_go_to_pytensor():
     assert_allclose(kernel(*VALUES)[0], np.cumsum(VALUES[1]) * np.arctan(0.7))
 
 
-@pytest.mark.parametrize("model", [zf.LorentzModel(), InversePolyModel(4, 2.0, 0.01)], ids=str)
+@pytest.mark.parametrize("model", [zf.LorentzModel(), SwitchedModel()], ids=str)
 def test_a_compiled_model_equals_pymcs_own_derivatives(ar1, model):
-    from zerofreq.integral.cutoffs import Windows
-
     spectrum = zf.compute_spectrum(ar1(nstep=256))
-    data = Windows(spectrum, 8).at(0.05).data | model._constants
+    data = Windows(spectrum, 8).at(0.05).data
+    if model._data_names:
+        data = (
+            dict.fromkeys(model._data_names, 0.7)
+            | data
+            | {"spreads": data["freqs"] / 9, "kept": 0.9}
+        )
     density = compiled_model(model, None).density(data)
     point = density.start + 1e-4 * np.arange(len(density.start))
 
-    built = zf.build_model(spectrum, model, 0.05)
+    built = pymc_model(model, None, data)[0]
     logp = built.logp()
     gradient = pt.stack(pytensor.grad(logp, built.value_vars))
     hessian = pt.stack(

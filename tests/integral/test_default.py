@@ -6,11 +6,9 @@ import arviz_stats as azs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
 
 import zerofreq as zf
-from zerofreq.integral.cutoffs import Windows
-from zerofreq.integral.family import family_fitters
+from zerofreq.spectra.bins import Bins
 from zerofreq.synthetic import LONG_TAILS, NON_GAUSSIAN, SMOOTH, generate
 
 QUAD = zf.ExpPolyModel([0, 2])
@@ -37,14 +35,113 @@ def test_the_default_covers_the_truth():
     assert scores.std() > 0.6, "the error bars must not be much too wide either"
 
 
-def test_the_misfit_is_chi_squared_under_the_null(spectrum):
-    rng, shapes = np.random.default_rng(0), spectrum.ndofs / 2
-    truth = 1 / (1 + (spectrum.freqs / 0.05) ** 2)
-    chi2 = []
-    for _ in range(600):
-        drawn = replace(spectrum, amplitudes=rng.gamma(shapes, truth / shapes), burstiness=())
-        chi2.append(2 + 2 * family_fitters(Windows(drawn, 8))[1].fit(0.06).criterion_zscore)
-    assert stats.kstest(chi2, stats.chi2(2).cdf).pvalue > 0.01
+def drawn(shape, nseq, nstep, seed):
+    """A spectrum with Gamma scatter around the exact mean periodogram of a finite series."""
+    acf = np.fft.irfft(shape(np.fft.rfftfreq(4 * nstep)))[:nstep] * (1 - np.arange(nstep) / nstep)
+    means = 2 * np.fft.rfft(acf).real - acf[0]
+    shapes = np.full(len(means), float(nseq))
+    shapes[[0, -1]] /= 2
+    amplitudes = np.random.default_rng(seed).gamma(shapes, means / shapes)
+    return zf.Spectrum(np.fft.rfftfreq(nstep), amplitudes, 2 * shapes, nstep, nseq, 1.0, 1.0)
+
+
+def covers(result):
+    low, high = result.interval(0.95)
+    return low < 1 < high
+
+
+@pytest.mark.parametrize("with_zero", [True, False])
+def test_two_nodes_give_the_mean_of_a_bin(spectrum, with_zero):
+    spectrum = spectrum if with_zero else spectrum.without_zero_freq()
+    shape = SMOOTH["exponential"]
+    bins = Bins.widening(replace(spectrum, amplitudes=shape(spectrum.freqs)), 3)
+    assert (bins.counts.sum(), bins.shapes.sum()) == (spectrum.nfreq, spectrum.ndofs.sum() / 2)
+    nodes = (shape(bins.freqs - bins.spreads) + shape(bins.freqs + bins.spreads)) / 2
+    assert_allclose(nodes, bins.amplitudes, rtol=5e-4)
+    assert abs(shape(bins.freqs) / bins.amplitudes - 1).max() > 0.01, "one node must not do"
+
+
+def test_the_cost_zscore_is_centred_under_the_true_model():
+    results = [zf.estimate_acint(drawn(np.ones_like, 4, 4096, s), fcut=0.06) for s in range(300)]
+    scores = np.array([result.scan[0].criterion_zscore for result in results])
+    assert results[0].scan[0].model == "rational(0)"
+    assert abs(scores.mean()) < 0.2
+    assert 0.85 < scores.std() < 1.15
+
+
+def test_the_weights_follow_the_documented_rule(spectrum):
+    result = zf.estimate_acint(spectrum, tail="none")
+    bins, logs = Bins.widening(spectrum, 3), []
+    constant = [fit for fit in result.scan if fit.model == "rational(0)"][:6]
+    for fit in constant:
+        weights = 1 / (1 + (bins.freqs / fit.fcut) ** 8)
+        weights[weights < 1e-3] = 0
+        ratios = bins.amplitudes / np.average(bins.amplitudes, weights=weights * bins.shapes)
+        deviance = 2 * weights @ (bins.shapes * (ratios - 1 - np.log(ratios)))
+        logs.append(-(deviance + 3.5 * (1 - weights).sum()) / 6)
+    assert np.ptp(np.log([fit.weight for fit in constant]) - logs) < 1e-3
+
+
+def test_long_runs_buy_precision(ar1):
+    spectra = [zf.compute_spectrum(ar1(0.8, 1, nstep), 2 * 0.2**2) for nstep in (10**4, 10**6)]
+    short, long = map(zf.estimate_acint, spectra)
+    assert long.acint_std < 0.012 < short.acint_std / 5
+    assert covers(long)
+    limited = zf.estimate_acint(spectra[1], neff_max=1000)
+    assert max(fit.neff for fit in limited.scan) < 1500
+    assert limited.acint_std > 3 * long.acint_std
+
+
+def test_bursts_widen_the_error_of_a_long_run_too():
+    spectrum = zf.compute_spectrum(generate("squared", 1, 2**17))
+    narrow_bands = tuple(band for band in spectrum.burstiness if band[0] <= 1024)
+    assert spectrum.burstiness[-1][0] == 2**16
+    result, blind = map(zf.estimate_acint, [spectrum, replace(spectrum, burstiness=narrow_bands)])
+    assert result.acint_std > 1.1 * blind.acint_std
+
+
+def test_many_short_sequences_are_not_biased_by_leakage():
+    results = [zf.estimate_acint(drawn(SMOOTH["exponential"], 8192, 256, s)) for s in range(20)]
+    # For an exponential ACF, the share that leaks is its decay time over the length.
+    assert np.mean([result.leakage for result in results]) == pytest.approx(6 / 256, rel=0.15)
+    assert np.mean([result.acint for result in results]) == pytest.approx(1, abs=0.005)
+
+
+def test_a_deep_dip_is_fitted():
+    def solid(f):
+        return 1 + 200 * np.sin(np.pi * f) ** 2
+
+    results = [zf.estimate_acint(drawn(solid, 64, 4096, seed)) for seed in range(20)]
+    assert np.sqrt(np.mean([np.log(result.acint) ** 2 for result in results])) < 0.025
+    assert sum(map(covers, results)) >= 17
+
+
+def test_the_interval_allows_for_a_tail():
+    spectra = [drawn(shape, 256, 1024, seed) for shape in LONG_TAILS.values() for seed in range(10)]
+    hits = {
+        tail: np.mean([covers(zf.estimate_acint(spectrum, tail=tail)) for spectrum in spectra])
+        for tail in ("auto", "power", "none")
+    }
+    assert hits["auto"] >= 0.75
+    assert hits["power"] >= 0.85
+    assert hits["none"] < 0.5
+    chances = [zf.estimate_acint(spectra[0], tail=tail).tail_probability for tail in hits]
+    assert 0 < chances[0] < 1
+    assert chances[1:] == [1, 0]
+
+
+def test_exponentials_are_not_called_tails(ar1):
+    spectra = [zf.compute_spectrum(ar1(np.exp(-1 / 20), 1, 10000, seed)) for seed in range(30)]
+    assert sum(zf.estimate_acint(spectrum).tail_probability > 0.5 for spectrum in spectra) <= 1
+
+
+def test_the_estimate_is_the_median_of_its_draws(spectrum):
+    result = zf.estimate_acint(spectrum, draws=10000)
+    draws = result.idata["posterior"]["acint"].values
+    assert np.median(draws) == pytest.approx(result.acint, abs=0.02 * result.acint_std)
+    assert np.sqrt(np.mean((draws - result.acint) ** 2)) == pytest.approx(
+        result.acint_std, rel=0.06
+    )
 
 
 def test_a_wide_fit_does_not_step_over_a_narrow_peak():
@@ -93,6 +190,8 @@ def test_a_model_that_fails_is_left_out_with_a_warning(spectrum):
         ({"model": []}, "Expected a model"),
         ({"model": [QUAD, QUAD]}, "distinct"),
         ({"priors": "flat"}, "name one"),
+        ({"tail": "long"}, "auto, none, power"),
+        ({"model": QUAD, "tail": "power"}, "LongTailModel"),
     ],
 )
 def test_wrong_choices_of_models_are_named(spectrum, options, message):
@@ -112,12 +211,13 @@ def test_the_default_samples_extends_plots_and_saves(spectrum, tmp_path):
         assert all(share.name in str(result) for share in result.models)
         result.save(tmp_path / "r.nc")
         assert zf.load(tmp_path / "r.nc").models == result.models
-        assert len(result.plot("weights").lines) >= len(result.models) == 4
+        assert len(result.plot("weights").lines) >= len(result.models) == 8
 
 
-def test_the_long_tail_model_reaches_what_the_default_misses():
+def test_the_long_tail_model_reaches_what_a_smooth_fit_misses():
     spectra = [zf.compute_spectrum(generate(name, 16, 16384, 100)) for name in LONG_TAILS]
-    default, tail = ([zf.estimate_acint(s, m) for s in spectra] for m in (None, zf.LongTailModel()))
+    default = [zf.estimate_acint(spectrum, tail="none") for spectrum in spectra]
+    tail = [zf.estimate_acint(spectrum, zf.LongTailModel()) for spectrum in spectra]
     assert all(abs(result.acint - 1) < 3.5 * result.acint_std for result in tail)
     assert np.mean([abs(r.acint - 1) for r in tail]) < np.mean([1 - r.acint for r in default]) / 2
     assert zf.LongTailModel(2.5).degrees == (0, 1.5, 2)

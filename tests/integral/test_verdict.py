@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import zerofreq as zf
-from zerofreq.synthetic import generate
+from zerofreq.synthetic import SMOOTH, generate
 
 TIME = np.linspace(0, 1, 8192)
 CLEAN = generate("exponential", 4, len(TIME))
@@ -29,7 +29,7 @@ def test_clean_data_are_rarely_warned_of():
 @pytest.mark.parametrize(
     ("sequences", "code", "advice"),
     [
-        (generate("exponential", 64, 128), "too-short", r"Run about \d+ times as long"),
+        (generate("exponential", 64, 64), "too-short", r"Run about \d+ times as long"),
         (generate("exponential", 1, 1024), "too-short", "error of"),
         (CLEAN[:, ::20], "too-coarse", "more often"),
         (spoiled(CLEAN[1] + TIME), "drift", "mean of sequence 1"),
@@ -39,7 +39,7 @@ def test_clean_data_are_rarely_warned_of():
         (spoiled(CLEAN[1] + 30 * (TIME[900] == TIME)), "outlier", "Step 900 of sequence 1"),
         (spoiled(3 - 2 * CLEAN[3]), "correlated-sequences", "1 and 3 .* copies"),
         (spoiled(CLEAN[1] + CLEAN[0]), "correlated-sequences", "0 and 1 .* strongly"),
-        (generate("tail-pure", 16, 16384), "long-tail", "--model long-tail"),
+        (generate("tail-pure", 16, 16384), "long-tail", "with one, and .* without"),
     ],
 )
 def test_each_fault_gets_its_warning(sequences, code, advice):
@@ -74,14 +74,26 @@ def test_the_data_needed_give_the_error_asked_for():
     assert longer.acint_std / longer.acint == pytest.approx(0.04, rel=0.3)
 
 
-def test_a_peak_too_narrow_for_the_fit_is_too_short():
+def test_a_peak_too_narrow_for_the_fit_widens_the_interval():
     spectrum = zf.compute_spectrum(generate("exponential", 1, 8192))
     clean = zf.estimate_acint(spectrum)
     amplitudes = spectrum.amplitudes.copy()
     amplitudes[:4] = 3.5 * clean.acint
     result = zf.estimate_acint(replace(spectrum, amplitudes=amplitudes))
     assert not clean.warnings
-    assert any("too slow to resolve" in caution.message for caution in result.warnings)
+    assert result.interval()[1] > 1.8 * clean.acint > clean.interval()[1]
+
+
+def test_a_cause_is_named_without_its_echoes():
+    sequences = spoiled(CLEAN[1] + 2 * (TIME > 0.5))
+    assert list(verdict(sequences)) == ["jump"]
+    unscreened = replace(zf.compute_spectrum(sequences), warnings=())
+    assert zf.estimate_acint(unscreened).warnings, "the jump must have echoes to drop"
+
+
+@pytest.mark.parametrize("nseq", [16, 64])
+def test_many_short_sequences_are_rarely_warned_of(nseq):
+    assert sum(bool(verdict(generate(name, nseq, 1024))) for name in SMOOTH) <= len(SMOOTH) / 5
 
 
 def test_a_few_rows_far_apart_still_get_a_verdict():

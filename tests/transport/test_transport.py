@@ -75,8 +75,8 @@ def test_a_langevin_particle_diffuses_as_einstein_says(ar1):
     velocities = ar1(phi, 48, 16384).T.reshape(-1, 16, 3) * np.sqrt(variance * (1 - phi**2))
     positions = (step * velocities.cumsum(axis=0))[::5]
     for result in (
-        zf.diffusion(velocities, kind="velocities", units="metal", timestep=step),
-        zf.diffusion(positions, kind="positions", units="metal", timestep=5 * step),
+        zf.diffusion(velocities, kind="velocities", units="metal", timestep=step, tail="none"),
+        zf.diffusion(positions, kind="positions", units="metal", timestep=5 * step, tail="none"),
     ):
         assert abs(result.value - variance / friction * 1e-8) < 3 * result.std < 0.1 * result.value
         assert result.spectrum.nseq == 48
@@ -109,7 +109,7 @@ def test_five_shear_stresses_of_an_isotropic_tensor_each_give_the_viscosity():
     assert zf.shear_viscosity(tensor.reshape(9, -1), **REDUCED).value == pytest.approx(result.value)
     assert zf.shear_viscosity(tensor, **REDUCED).value == pytest.approx(result.value)
     assert result.notes[0].code == "assumed-order"
-    bulk = zf.bulk_viscosity(six, **REDUCED)
+    bulk = zf.bulk_viscosity(six, model=zf.ExpPolyModel([0, 2]), **REDUCED)
     assert abs(bulk.value - 4 * (49 + 2 / 3)) < 3 * bulk.std < 0.25 * bulk.value
 
 

@@ -100,7 +100,9 @@ class SamplerReport:
             )
 
 
-def sample_nuts(slope: Slope, around: Gaussian, draws: int, seed: int) -> Chains:
+def sample_nuts(
+    slope: Slope, around: Gaussian, draws: int, seed: int, accept: float = TARGET_ACCEPT
+) -> Chains:
     """Draw from a density, given its Laplace approximation."""
     import nutpie
     import pyarrow
@@ -136,7 +138,7 @@ def sample_nuts(slope: Slope, around: Gaussian, draws: int, seed: int) -> Chains
         chains=CHAINS,
         cores=1,  # threads would only queue for the interpreter
         seed=seed,
-        target_accept=TARGET_ACCEPT,
+        target_accept=accept,
         progress_bar=seconds > LONG_SECONDS,
         return_raw_trace=True,
     )

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -11,7 +11,7 @@ import numpy as np
 from zerofreq.errors import InputError, require_count
 from zerofreq.inference.compiler.compiled import Data, Slope
 from zerofreq.inference.laplace import Gaussian
-from zerofreq.inference.nuts import CHAINS, SamplerReport, sample_nuts
+from zerofreq.inference.nuts import CHAINS, TARGET_ACCEPT, Chains, SamplerReport, sample_nuts
 from zerofreq.support.arrays import Array
 from zerofreq.support.progress import track
 
@@ -22,6 +22,8 @@ RUN_WEIGHT = 0.15
 MIN_RUN_DRAWS = 250
 # A run that has not mixed is done once more, this many times as long.
 RETRY_FACTOR = 5
+# Loose parameters lie on curved ridges, which take shorter steps.
+CAREFUL_ACCEPT = 0.96
 MAX_PARETO_K = 0.7
 # The step of a difference quotient, in standard deviations.
 PROBE = 1e-4
@@ -82,10 +84,16 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """A posterior whose draws are made when they are first needed."""
+    """A posterior whose draws are made when they are first needed.
+
+    Under NUTS, light neighbours share a run. A mixture ``of_one_number`` has many unlike parts,
+    and only its first coordinate is reported. Each part then moves its share of a run's draws onto
+    its own Laplace approximation. Mixing is judged on that coordinate, and divergences on the whole.
+    """
 
     components: Sequence[Component]
     sampling: Sampling
+    of_one_number: bool = False
 
     @cached_property
     def sample(self) -> Sample:
@@ -156,33 +164,50 @@ class Mixture:
     def _by_nuts(self, rng: np.random.Generator) -> Sample:
         weights = self._weights
         order = np.argsort(weights)
-        lightest = order[weights[order].cumsum() <= MAX_LEFT_OUT]
+        lightest = order[weights[order].cumsum() <= (0 if self.of_one_number else MAX_LEFT_OUT)]
         weights[lightest] = 0
-        origin = self._share_draws(self._pooled(weights), rng)
-        used = np.unique(origin).tolist()
+        origin = self._share_draws(weights, rng)
+        runners = self._runners(weights)[origin]
+        used = np.unique(runners).tolist()
         # Made first, so that the progress bar does not time the compiler.
         slopes = {i: self.components[i].model.slope(self.components[i].data) for i in used}
 
-        runs, taken = [], {}
+        runs, taken, accept = [], {}, CAREFUL_ACCEPT if self.of_one_number else TARGET_ACCEPT
         for index in track(used, "sampling with NUTS"):
-            component, count = self.components[index], int((origin[0] == index).sum())
+            component, count = self.components[index], int((runners[0] == index).sum())
             slope, seed = slopes[index], int(rng.integers(2**32))
             draws = max(count, MIN_RUN_DRAWS)
-            run = sample_nuts(slope, component.laplace, draws, seed)
-            if not SamplerReport.judge([run], 0, 0).has_mixed:
-                run = sample_nuts(slope, component.laplace, RETRY_FACTOR * draws, seed)
-            runs.append(run)
+            run = sample_nuts(slope, component.laplace, draws, seed, accept)
+            if not SamplerReport.judge([self._reported(run)], 0, 0).has_mixed:
+                run = sample_nuts(slope, component.laplace, RETRY_FACTOR * draws, seed, accept)
+            runs.append(self._reported(run))
             spread = np.arange(count) * run.points.shape[1] // count
             kept = {"points": run.points, **run.stats}
             taken[index] = {name: np.concatenate(v[:, spread]) for name, v in kept.items()}
-        points = {index: part.pop("points") for index, part in taken.items()}
+        stats = _interleave(runners, taken)
+        drawn, origin = stats.pop("points"), origin if self.of_one_number else runners
+        points = {
+            i: self._moved(drawn[origin == i], runners[origin == i][0], i)
+            for i in np.unique(origin)
+        }
         left_out = float(self._weights[lightest].sum())
         unsampled = float(np.delete(self._weights, used).sum())
         report = SamplerReport.judge(runs, left_out, unsampled - left_out)
-        return Sample(origin, points, _interleave(origin, taken), report)
+        if self.of_one_number:
+            report = replace(report, worst_divergent=float(stats["diverging"].mean()))
+        return Sample(origin, points, stats, report)
 
-    def _pooled(self, weights: Array) -> Array:
-        """Hand the weight of each stretch of light neighbours to the one in its middle."""
+    def _reported(self, run: Chains) -> Chains:
+        return replace(run, points=run.points[..., :1]) if self.of_one_number else run
+
+    def _moved(self, points: Array, source: int, target: int) -> Array:
+        if source == target:
+            return points
+        start, end = self.components[source].laplace, self.components[target].laplace
+        return end.mean + np.linalg.solve(start.factor, (points - start.mean).T).T @ end.factor.T
+
+    def _runners(self, weights: Array) -> Any:
+        """Return whose run serves each component: the middle of its stretch of light neighbours."""
         stretches: list[list[int]] = []
         for index in np.flatnonzero(weights).tolist():
             last = stretches[-1] if stretches else []
@@ -191,11 +216,11 @@ class Mixture:
                 last.append(index)
             else:
                 stretches.append([index])
-        pooled = np.zeros_like(weights)
+        runners = np.arange(len(weights))
         for stretch in stretches:
             running = weights[stretch].cumsum()
-            pooled[stretch[running.searchsorted(running[-1] / 2)]] = running[-1]
-        return pooled
+            runners[stretch] = stretch[running.searchsorted(running[-1] / 2)]
+        return runners
 
     @property
     def _weights(self) -> Array:

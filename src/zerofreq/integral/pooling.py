@@ -27,7 +27,7 @@ def pool(fits: FamilyFits, windows: Windows, sampling: Sampling, settings: dict)
     logs = np.where(fitted, fits.means[..., 0], 0)
     errors = np.sqrt(np.where(fitted, fits.covars[..., 0, 0], 1))
     places = np.argwhere(used := weights > NEGLIGIBLE).tolist()
-    mixture = Mixture([fits.component(*place) for place in places], sampling)
+    mixture = Mixture([fits.component(*place) for place in places], sampling, of_one_number=True)
     posterior = IntegralPosterior(mixture, windows, [(fits.members[m], None) for m, _ in places])
     if sampling.method == "nuts":
         quantiles = np.quantile(posterior.draws["acint"], PROBS)

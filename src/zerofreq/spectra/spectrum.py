@@ -171,7 +171,8 @@ def _check_zero_freq(amplitudes: Array, nseq: int) -> Iterator[Caution]:
     """Compare the zero frequency with its neighbours, by an F test."""
     neighbours = amplitudes[1:5]
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = amplitudes[0] / neighbours.mean()
+        # In short sequences the spectrum itself may fall steeply over these.
+        ratio = amplitudes[0] / max(neighbours.mean(), neighbours[0])
     if ratio > 2 and fdtrc(nseq, 2 * nseq * len(neighbours), ratio) < 1e-3:
         yield Caution(
             "nonzero-mean",
