@@ -53,8 +53,9 @@ def average(scans: list[WeightedScan], sampling: Sampling, settings: dict) -> Ac
         Component(fitter.compiled, fit.data, fit.posterior, weight, fitter.model.name)
         for (fitter, fit), weight in zip(members, weights, strict=True)
     ]
-    windows, sources = scans[0].fitter.windows, [(one.model, one.priors) for one, _ in members]
-    posterior = IntegralPosterior(Mixture(components, sampling), windows, sources)
+    windows = scans[0].fitter.windows
+    builders = {scan.fitter.model.name: scan.fitter.pymc_model for scan in scans}
+    posterior = IntegralPosterior(Mixture(components, sampling), windows, builders)
 
     laplace = [scan.laplace_moments for scan in scans]
     totals = np.array([scan.weights.sum() for scan in scans])

@@ -8,7 +8,7 @@ docs/method.md derives.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,9 +19,12 @@ from zerofreq.inference.posterior import Component
 from zerofreq.integral import family
 from zerofreq.integral.cutoffs import MIN_WEIGHT, CutoffGrid, Windows, switch
 from zerofreq.integral.family import RationalModel
-from zerofreq.integral.likelihood import compiled_model
+from zerofreq.integral.likelihood import compiled_model, pymc_model
 from zerofreq.spectra.bins import Bins
 from zerofreq.support.arrays import Array
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 BINS_PER_OCTAVE = 3
 CHARGE = 3.5
@@ -75,6 +78,11 @@ class FamilyFits:
         data = {name: v[inside if v.ndim > 2 else place] for name, v in self.data.items()}
         laplace = Gaussian(self.means[place], self.covars[place])
         return Component(self.model, data, laplace, self.weights[place], self.members[member].name)
+
+    def pymc_model(self, member: int, fcut: float) -> "pm.Model":
+        """Return the PyMC model of a member at the nearest cutoff, with only its own terms."""
+        data = self.component(member, int(abs(np.log(self.cutoffs / fcut)).argmin())).data
+        return pymc_model(self.members[member], None, data)[0]
 
 
 def fit_family(

@@ -1,6 +1,7 @@
 """The weighted fits of the default family become one estimate."""
 
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,8 @@ def pool(fits: FamilyFits, windows: Windows, sampling: Sampling, settings: dict)
     errors = np.sqrt(np.where(fitted, fits.covars[..., 0, 0], 1))
     places = np.argwhere(used := weights > NEGLIGIBLE).tolist()
     mixture = Mixture([fits.component(*place) for place in places], sampling, of_one_number=True)
-    posterior = IntegralPosterior(mixture, windows, [(fits.members[m], None) for m, _ in places])
+    builders = {one.name: partial(fits.pymc_model, i) for i, one in enumerate(fits.members)}
+    posterior = IntegralPosterior(mixture, windows, builders)
     if sampling.method == "nuts":
         quantiles = np.quantile(posterior.draws["acint"], PROBS)
     else:

@@ -1,6 +1,7 @@
 """The posterior of the integral: a weighted mixture of the posteriors at each cutoff."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +10,11 @@ import numpy as np
 from zerofreq.inference.groups import band, draws_group, fit_group, series_group
 from zerofreq.inference.posterior import Mixture
 from zerofreq.integral.cutoffs import Windows, switch
-from zerofreq.integral.family import RationalModel
-from zerofreq.integral.likelihood import Priors
-from zerofreq.integral.models import SpectrumModel
 from zerofreq.spectra.bins import Bins
 from zerofreq.support.arrays import Array
 
 if TYPE_CHECKING:
+    import pymc as pm
     import xarray as xr
 
 CURVE_POINTS = 121
@@ -26,17 +25,16 @@ MAX_CHECKED_POINTS = 1200
 
 @dataclass(frozen=True, eq=False)
 class IntegralPosterior:
-    """``sources`` holds each component's model and priors, and ``extras`` any requested groups."""
+    """``builders`` gives, by a model's name, its PyMC model at any cutoff of the scan."""
 
     mixture: Mixture
     windows: Windows
-    sources: list[tuple[SpectrumModel, Priors]]
-    extras: dict[str, "xr.Dataset"] = field(default_factory=dict)
+    builders: Mapping[str, Callable[[float], "pm.Model"]]
 
     @cached_property
     def draws(self) -> dict[str, Array]:
         """The draws of each quantity, by chain and draw."""
-        if isinstance(self.sources[0][0], RationalModel):
+        if self.mixture.of_one_number:
             acint, values = np.exp(self.mixture.coordinate(0)), {}
         else:
             values = self.mixture.evaluate(**_at(np.zeros(1)))
@@ -98,7 +96,17 @@ class IntegralPosterior:
         else:
             variance = np.array([[estimate.acint_std**2]])
             groups["fit"] = fit_group(["acint"], np.array([estimate.acint]), variance)
-        return groups | {name: group.copy(deep=True) for name, group in self.extras.items()}
+        return groups
+
+    def extra_groups(self, estimate: Any, names: tuple[str, ...]) -> dict[str, "xr.Dataset"]:
+        """Make some of ``EXTRA_GROUPS``."""
+        from zerofreq.integral.predictive import extra_groups
+
+        return extra_groups(self, names)
+
+    def pymc_model(self, fit: Any) -> "pm.Model":
+        """Return the model of one entry of the scan."""
+        return self.builders[fit.model](fit.fcut)
 
     def curves(self, freqs: Array, spreads: Any = 0.0) -> Array:
         """Return the model spectrum of each draw."""

@@ -11,22 +11,21 @@ from pytensor.compile.mode import Mode
 from zerofreq.errors import InputError
 from zerofreq.inference.groups import draws_group
 from zerofreq.integral.cutoffs import switch
-from zerofreq.integral.likelihood import pymc_model, scatter
+from zerofreq.integral.likelihood import scatter
 from zerofreq.integral.posterior import IntegralPosterior
+from zerofreq.results.estimate import EXTRA_GROUPS
+from zerofreq.spectra.bins import Bins
 from zerofreq.support.arrays import Array
 
-GROUPS = ("log_likelihood", "log_prior", "prior_predictive", "posterior_predictive")
 # These graphs run once, on whole arrays, so compiling them would only cost time.
 UNCOMPILED = Mode(linker="py", optimizer="fast_compile")
 
 
 def extra_groups(posterior: IntegralPosterior, names: tuple[str, ...]) -> dict[str, xr.Dataset]:
     """Return the named groups, for the frequencies of ``posterior.observed``."""
-    if unknown := [name for name in names if name not in GROUPS]:
-        raise InputError(f"There is no group {unknown[0]!r}. Known are {', '.join(GROUPS)}.")
-    tasks = dict(zip(GROUPS, (_log_likelihood, _log_prior, _prior, _posterior), strict=True))
+    tasks = dict(zip(EXTRA_GROUPS, (_log_likelihood, _log_prior, _prior, _posterior), strict=True))
     groups = {}
-    for name in names or GROUPS:
+    for name in names:
         values = tasks[name](posterior, np.random.default_rng([posterior.mixture.sampling.seed, 1]))
         if "spectrum" in values:
             spectra = {"spectrum": values.pop("spectrum")}
@@ -68,7 +67,7 @@ def _log_prior(posterior: IntegralPosterior, _: Any) -> dict[str, Array]:
     for index, points in sample.points.items():
         fit = mixture.components[index]
         if fit.kind not in built:
-            model = remove_value_transforms(pymc_model(*posterior.sources[index], fit.data)[0])
+            model = remove_value_transforms(posterior.builders[fit.kind](fit.data["fcut"]))
             built[fit.kind] = model, model.compile_logp(model.free_RVs, sum=False, mode=UNCOMPILED)
         model, logp = built[fit.kind]
         names = [variable.name for variable in model.free_RVs]
@@ -95,20 +94,26 @@ def _prior(posterior: IntegralPosterior, rng: np.random.Generator) -> dict[str, 
     mixture, seen = posterior.mixture, posterior.observed
     origin = mixture.sample.origin
     kinds = np.array([fit.kind for fit in mixture.components])
-    points = {name: getattr(seen, name) for name in ("freqs", "amplitudes", "shapes")}
-    points |= {"weights": np.ones_like(seen.freqs), "fcut": posterior.checked_cutoff}
     drawn: dict[str, Array] = {}
     for kind in np.unique(kinds[origin]):
-        index, places = int(np.argmax(kinds == kind)), kinds[origin] == kind
-        data = {name: v for name, v in mixture.components[index].data.items() if np.ndim(v) == 0}
-        model = pymc_model(*posterior.sources[index], data | points)[0]
+        model, places = posterior.builders[kind](posterior.checked_cutoff), kinds[origin] == kind
         if any(isinstance(rv.owner.op, pm.Flat | pm.HalfFlat) for rv in model.free_RVs):
             raise InputError("Flat priors cannot be drawn from, so they have no prior predictive.")
         own = [] if posterior.is_mixed else [rv.name for rv in model.free_RVs]
-        names = list(dict.fromkeys(["acint", *own, "spectrum"]))
+        names = list(dict.fromkeys(["acint", *own]))
         count = int(places.sum())
         with np.errstate(all="ignore"):
-            values = pm.draw([model[name] for name in names], count + 1, rng, mode=UNCOMPILED)
-        for name, value in zip(names, values, strict=True):
+            spectra = _at_observed(model, seen)
+            variables = [*(model[name] for name in names), spectra]
+            values = pm.draw(variables, count + 1, rng, mode=UNCOMPILED)
+        for name, value in zip([*names, "spectrum"], values, strict=True):
             drawn.setdefault(name, np.empty(origin.shape + value.shape[1:]))[places] = value[:count]
     return drawn
+
+
+def _at_observed(model: pm.Model, seen: Bins) -> Any:
+    """Return the model's amplitudes at the observed frequencies."""
+    for name in ("freqs", "spreads"):
+        if name in model.named_vars:
+            model[name].set_value(getattr(seen, name))
+    return scatter(seen.shapes, model["model_spectrum"])

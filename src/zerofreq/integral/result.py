@@ -1,18 +1,20 @@
 """The estimate of an autocorrelation integral."""
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from zerofreq.errors import InputError
-from zerofreq.integral.posterior import IntegralPosterior
+from zerofreq.errors import InputError, require_positive
 from zerofreq.results.estimate import Estimate, Plots
 from zerofreq.results.registry import saved
 from zerofreq.spectra.spectrum import Spectrum
 from zerofreq.support.arrays import Array, frozen
 from zerofreq.support.summary import Row, plus_minus
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 POINTS_PER_PARAMETER = 20
 MAX_ZSCORE = 2.0
@@ -128,20 +130,18 @@ class AcintEstimate(Estimate):
             ratio ** (1 / decay), self.neff_target / self.neff, abs(self.leakage) / MAX_LEAKAGE
         )
 
-    def extend(self, *groups: str) -> Self:
-        """Return this estimate with more groups in ``idata``. Without names, all four are added.
+    def pymc_model(self, model: str | None = None, fcut: float | None = None) -> "pm.Model":
+        """Return the PyMC model of the heaviest fit, to inspect or to sample.
 
-        They are ``log_likelihood`` (times the cutoff weights), ``log_prior``,
-        ``prior_predictive`` (with ``prior``) and ``posterior_predictive``, for the frequencies of
-        ``observed_data``: those below the cutoff, or after a scan those that nine in ten draws
-        were fitted to. To compare models by LOO, give them one fixed cutoff.
+        ``model``, a name in ``models``, and ``fcut`` choose another: the nearest in the scan.
         """
-        from zerofreq.integral.predictive import extra_groups
-
-        if not isinstance(posterior := self._posterior, IntegralPosterior):
-            raise InputError("A saved result does not hold its model: extend it before saving.")
-        extras = posterior.extras | extra_groups(posterior, groups)
-        return replace(self, _posterior=replace(posterior, extras=extras))
+        if model is not None and model not in (known := [share.name for share in self.models]):
+            raise InputError(f"There is no model {model!r}. Known are {', '.join(known)}.")
+        fits = [fit for fit in self.scan if model in (None, fit.model) and not fit.failure]
+        if fcut is not None:
+            gaps = [abs(math.log(fit.fcut / require_positive("fcut", fcut))) for fit in fits]
+            fits = [fit for fit, gap in zip(fits, gaps, strict=True) if gap == min(gaps)]
+        return self._posterior.pymc_model(max(fits, key=lambda fit: fit.weight))
 
     @property
     def _is_default(self) -> bool:

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,10 +13,13 @@ from zerofreq.inference.compiler.compiled import CompiledModel, Data
 from zerofreq.inference.laplace import Gaussian, fit_laplace
 from zerofreq.integral.cutoffs import VALIDATION_FACTOR, CutoffGrid, Window, Windows
 from zerofreq.integral.goodness import cost_zscore, cross_validate
-from zerofreq.integral.likelihood import Priors, compiled_model
+from zerofreq.integral.likelihood import Priors, compiled_model, pymc_model
 from zerofreq.integral.models import SpectrumModel
 from zerofreq.support.arrays import Array
 from zerofreq.support.progress import track
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 MIN_POINTS_PER_PARAMETER = 5
 # With enough fits, a scan stops when the criterion is this far above its best.
@@ -63,6 +66,10 @@ class Fitter:
     def compiled(self) -> CompiledModel:
         """The compiled PyMC model."""
         return compiled_model(self.model, self.priors)
+
+    def pymc_model(self, fcut: float) -> "pm.Model":
+        """Return the PyMC model at one cutoff."""
+        return pymc_model(self.model, self.priors, self.windows.at(fcut).data)[0]
 
     def cutoffs(self, grid: CutoffGrid) -> list[float]:
         """Return the cutoffs that a scan may try."""

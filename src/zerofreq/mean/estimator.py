@@ -98,7 +98,7 @@ def _estimate_one(
         cautions.append(Caution("constant-run", text))
     cautions += _check_agreement([chain - origin for chain in chains if len(chain)], result)
     fit = result._posterior
-    posterior = MeanPosterior(fit.mixture, fit.windows, fit.sources, centre=mean)
+    posterior = MeanPosterior(fit.mixture, fit.windows, fit.builders, centre=mean)
     return MeanEstimate._from(
         result,
         mean=mean,

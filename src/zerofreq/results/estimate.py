@@ -6,7 +6,7 @@ Matplotlib and xarray are slow to import, so the methods that need them import t
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import astuple, dataclass, field, fields
+from dataclasses import astuple, dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
@@ -17,8 +17,11 @@ from zerofreq.support.arrays import Array
 from zerofreq.support.summary import Row, from_to, html_table, plain, text_table
 
 if TYPE_CHECKING:
+    import pymc as pm
     import xarray as xr
     from matplotlib.axes import Axes
+
+EXTRA_GROUPS = ("log_likelihood", "log_prior", "prior_predictive", "posterior_predictive")
 
 Plots = Mapping[str, Callable[[Any, "Axes"], None]]
 """Functions that draw an estimate, by kind. The docstring of each is its caption."""
@@ -38,6 +41,12 @@ class Posterior(Protocol):
     def groups(self, estimate: Any) -> dict[str, "xr.Dataset"]:
         """Return new copies of the groups of the estimate's DataTree."""
 
+    def extra_groups(self, estimate: Any, names: tuple[str, ...]) -> dict[str, "xr.Dataset"]:
+        """Make some of ``EXTRA_GROUPS``."""
+
+    def pymc_model(self, estimate: Any) -> "pm.Model":
+        """Return a new copy of the model, with its data."""
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate(ABC):
@@ -55,6 +64,7 @@ class Estimate(ABC):
     notes: tuple[Caution, ...] = ()
     inputs: tuple[Row, ...] = ()
     _posterior: Posterior = field(metadata={"saved": False})
+    _extras: Mapping[str, "xr.Dataset"] = field(default_factory=dict, metadata={"saved": False})
 
     quantity: ClassVar[str]
     """The name of the main quantity, as an attribute and in the posterior."""
@@ -77,7 +87,24 @@ class Estimate(ABC):
         """The posterior, the data and the fit, as an xarray DataTree for ArviZ."""
         import xarray as xr
 
-        return xr.DataTree.from_dict(self._posterior.groups(self))
+        extras = {name: group.copy(deep=True) for name, group in self._extras.items()}
+        return xr.DataTree.from_dict(self._posterior.groups(self) | extras)
+
+    def extend(self, *groups: str) -> Self:
+        """Return this estimate with more groups in ``idata``. Without names, all four are added.
+
+        They are ``log_likelihood``, ``log_prior``, ``prior_predictive`` (with ``prior``) and
+        ``posterior_predictive``.
+        """
+        if unknown := [name for name in groups if name not in EXTRA_GROUPS]:
+            known = ", ".join(EXTRA_GROUPS)
+            raise InputError(f"There is no group {unknown[0]!r}. Known are {known}.")
+        made = self._posterior.extra_groups(self, groups or EXTRA_GROUPS)
+        return replace(self, _extras={**self._extras, **made})
+
+    def pymc_model(self) -> "pm.Model":
+        """Return the PyMC model behind this result, with its data, to inspect or to sample."""
+        return self._posterior.pymc_model(self)
 
     @property
     def pareto_k(self) -> float | None:

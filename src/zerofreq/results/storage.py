@@ -9,7 +9,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import xarray as xr
@@ -83,6 +83,12 @@ class _SavedPosterior:
 
     def groups(self, estimate: Any) -> dict[str, xr.Dataset]:
         return {name: group.copy(deep=True) for name, group in self.stored.items()}
+
+    def extra_groups(self, estimate: Any, names: tuple[str, ...]) -> NoReturn:
+        raise InputError("A saved result does not hold its model: extend it before saving.")
+
+    def pymc_model(self, estimate: Any) -> NoReturn:
+        raise InputError("A saved result does not hold its model: estimate it again.")
 
 
 def _read(path: Path) -> tuple[Mapping[Any, Any], dict[str, xr.Dataset]]:
