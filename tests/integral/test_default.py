@@ -82,6 +82,15 @@ def test_the_weights_follow_the_documented_rule(spectrum):
     assert np.ptp(np.log([fit.weight for fit in constant]) - logs) < 1e-3
 
 
+def test_a_slow_component_is_not_stepped_over_in_a_long_run():
+    def shape(f):
+        return sum(0.5 / (1 + (2 * np.pi * tau * f) ** 2) for tau in (2, 1000))
+
+    results = [zf.estimate_acint(drawn(shape, 4, 2**16, seed)) for seed in range(30)]
+    assert sum(not covers(result) and not result.warnings for result in results) <= 3
+    assert sum(map(covers, results)) >= 21
+
+
 def test_long_runs_buy_precision(ar1):
     spectra = [zf.compute_spectrum(ar1(0.8, 1, nstep), 2 * 0.2**2) for nstep in (10**4, 10**6)]
     short, long = map(zf.estimate_acint, spectra)
@@ -211,7 +220,7 @@ def test_the_default_samples_extends_plots_and_saves(spectrum, tmp_path):
         assert all(share.name in str(result) for share in result.models)
         result.save(tmp_path / "r.nc")
         assert zf.load(tmp_path / "r.nc").models == result.models
-        assert len(result.plot("weights").lines) >= len(result.models) == 8
+        assert len(result.plot("weights").lines) >= len(result.models) == 9
 
 
 def test_the_long_tail_model_reaches_what_a_smooth_fit_misses():

@@ -84,6 +84,17 @@ def test_a_peak_too_narrow_for_the_fit_widens_the_interval():
     assert result.interval()[1] > 1.8 * clean.acint > clean.interval()[1]
 
 
+def test_leakage_is_not_taken_for_correlated_sequences():
+    assert verdict(generate(lambda f: np.exp(-((f / 0.02) ** 2)), 16, 1024)) == {}
+
+
+def test_leakage_into_a_dip_is_named():
+    assert (
+        "upper bound"
+        in verdict(np.diff(np.random.default_rng(0).normal(size=(16, 1025))))["leakage"]
+    )
+
+
 def test_a_cause_is_named_without_its_echoes():
     sequences = spoiled(CLEAN[1] + 2 * (TIME > 0.5))
     assert list(verdict(sequences)) == ["jump"]

@@ -88,7 +88,7 @@ class Mixture:
 
     Under NUTS, light neighbours share a run. A mixture ``of_one_number`` has many unlike parts,
     and only its first coordinate is reported. Each part then moves its share of a run's draws onto
-    its own Laplace approximation. Mixing is judged on that coordinate, and divergences on the whole.
+    its own Laplace approximation. Mixing is judged on that coordinate, and divergences overall.
     """
 
     components: Sequence[Component]

@@ -18,6 +18,7 @@ LEVEL_POINTS = 10
 LEVEL_RANGE = 1e-70, 1e70
 
 
+@np.errstate(over="ignore")
 def switch(freqs: Array, fcut: Any, exponent: float) -> Array:
     """Return the weights ``w(f|c)``."""
     return 1 / (1 + (freqs / fcut) ** exponent)

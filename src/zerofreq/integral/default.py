@@ -6,11 +6,12 @@ docs/method.md derives.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.special import softmax
 
 from zerofreq.errors import FitError
 from zerofreq.inference.compiler.compiled import CompiledModel
@@ -32,9 +33,6 @@ TEMPERATURE = 3.0
 # The scan starts at this many frequencies, and takes about two cutoffs an octave.
 MIN_POINTS = 6
 STRIDE = 5.5
-# Beyond this share, a correction of first order for leakage no longer holds, and the result is
-# "too-short" anyway.
-MAX_CORRECTION = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +42,7 @@ class FamilyFits:
     ``means`` and ``covars`` are the Laplace approximations, with ln(integral) as the first
     coordinate. They are NaN for a fit that failed or was hopeless. ``cutoff_weights`` are by
     cutoff and bin. ``leakage`` is the share by which the integral exceeds the amplitudes' level.
+    With ``slow_probability``, only the fits up to ``slow_cutoff`` hold.
     """
 
     members: list[RationalModel]
@@ -56,6 +55,8 @@ class FamilyFits:
     covars: Array
     deviances: Array
     leakage: float = 0.0
+    slow_probability: float = 0.0
+    slow_cutoff: float = math.inf
 
     @cached_property
     def criteria(self) -> Array:
@@ -68,8 +69,19 @@ class FamilyFits:
     def weights(self) -> Array:
         """The weight of each fit. They sum to one."""
         odds = [[family.TAIL_ODDS if member.has_tail else 1.0] for member in self.members]
-        weights = np.array(odds) * np.exp(self.criteria.min() - self.criteria)
-        return weights / weights.sum()
+        log_weights = np.log(odds) - self.criteria
+        weights = softmax(log_weights)
+        narrow = np.where(self.cutoffs <= self.slow_cutoff, log_weights, -np.inf)
+        return weights + self.slow_probability * (softmax(narrow) - weights)
+
+    def heaviest(self, with_tail: bool) -> tuple[float, float, Array]:
+        """Return the cutoff and the integral of the heaviest fit, and its spectrum up to there."""
+        weights = self.weights * [[with_tail or not member.has_tail] for member in self.members]
+        member, cutoff = divmod(int(weights.argmax()), len(self.cutoffs))
+        best = self.component(member, cutoff)
+        fitted = self.model.evaluate(best.laplace.mean, best.data)
+        inside = np.count_nonzero(self.cutoff_weights[cutoff] >= 0.5)
+        return self.cutoffs[cutoff], float(fitted["acint"]), fitted["model_spectrum"][:inside]
 
     def component(self, member: int, cutoff: int) -> Component:
         """Return one fit, as a part of the posterior."""
@@ -98,20 +110,20 @@ def fit_family(
     bins = Bins.widening(spectrum, BINS_PER_OCTAVE)
     weights = switch(bins.freqs, cutoffs[:, None], windows.exponent)
     weights[weights < MIN_WEIGHT] = 0
-    discounts = _discounts(spectrum.burstiness, weights @ bins.counts)
+    bursts = discounts(spectrum.burstiness, weights @ bins.counts)
 
     shape = len(members), len(cutoffs)
     vectors: dict[str, Any] = {
         name: getattr(bins, name) for name in ("freqs", "spreads", "amplitudes", "shapes")
     }
-    vectors["weights"] = weights / discounts[:, None]
+    vectors["weights"] = weights / bursts[:, None]
     numbers: dict[str, Any] = {
         "level": windows.level,
         "timestep": spectrum.timestep,
         "kept": 1.0,
         "fcut": cutoffs,
     }
-    numbers["saturation"] = [[member.saturation] for member in members]
+    numbers |= {k: [[getattr(member, k)] for member in members] for k in ("saturation", "bell")}
     numbers |= {f"has_{t}": [[t in member.terms] for member in members] for t in family.PRIORS}
     data = {name: np.full((*shape, len(bins.freqs)), value) for name, value in vectors.items()}
     data |= {name: np.full(shape, value, float) for name, value in numbers.items()}
@@ -120,49 +132,20 @@ def fit_family(
     # With such a deviance, not even a fit that leaves no bin out has any weight.
     hopeless = CHARGE * len(bins.freqs) + 20 * TEMPERATURE
     means, covars, values = model.sweep(data, np.count_nonzero(weights, 1), "deviance", hopeless)
-    deviances = values["deviance"] * discounts
+    deviances = values["deviance"] * bursts
     fits = FamilyFits(members, model, bins, cutoffs, weights, data, means, covars, deviances)
     if not np.isfinite(fits.criteria).any():
         raise FitError(
             "None of the default models could be fitted. Look at the spectrum: near zero "
             "frequency it must be positive and smooth. With fcut, try a lower one, or none."
         )
-    return _without_leakage(fits, windows)
+    return fits
 
 
-def _discounts(burstiness: tuple[tuple[int, float], ...], neffs: Array) -> Array:
+def discounts(burstiness: tuple[tuple[int, float], ...], neffs: Array) -> Array:
     """Return by how much to discount the likelihood at each cutoff.
 
     Bursts add a variance of excess / (neff nseq) to the log of the integral. A fit's own is about
     2 / (neff nseq), or more.
     """
     return 1 + np.interp(neffs, *np.transpose(burstiness or [(0, 0)])) / 2
-
-
-def _without_leakage(fits: FamilyFits, windows: Windows) -> FamilyFits:
-    """Give back the power that sequences of N steps leak away from zero frequency.
-
-    It is the share Σ (1 - I(f) / I(0)) / (N sin π f h)² over the frequencies above zero, or about
-    the correlation time over the length. That matters when there are many sequences. The heaviest
-    smooth fit stands in for the noisy amplitudes below its cutoff.
-    """
-    bins, spectrum = fits.bins, windows.spectrum
-    weights = fits.weights * [[not member.has_tail] for member in fits.members]
-    if not weights.any():
-        return fits
-    member, cutoff = divmod(int(weights.argmax()), len(fits.cutoffs))
-    best = fits.component(member, cutoff)
-    fitted = fits.model.evaluate(best.laplace.mean, best.data)
-    inside = np.flatnonzero(fits.cutoff_weights[cutoff] >= 0.5)
-    powers = bins.amplitudes.copy()
-    powers[inside] = fitted["model_spectrum"][inside]
-    above = bins.freqs > 0
-    sines = spectrum.nstep * np.sin(np.pi * spectrum.timestep * bins.freqs[above])
-    leakage = float((1 - powers[above] / fitted["acint"]) @ (bins.counts[above] / sines**2))
-
-    # Scaling the level, the prior and the likelihood alike only shifts each posterior.
-    gain = 1 + min(max(leakage, -MAX_CORRECTION), MAX_CORRECTION)
-    data = fits.data | {"kept": fits.data["kept"] / gain, "level": fits.data["level"] * gain}
-    means = fits.means.copy()
-    means[..., 0] += math.log(gain)
-    return replace(fits, data=data, means=means, leakage=leakage)

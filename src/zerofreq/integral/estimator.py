@@ -11,6 +11,7 @@ from zerofreq.errors import Caution, FitError, InputError, require_positive
 from zerofreq.inference.posterior import Sampling
 from zerofreq.integral import family
 from zerofreq.integral.average import WeightedScan, average
+from zerofreq.integral.corrections import with_slow_component, without_leakage
 from zerofreq.integral.cutoffs import CutoffGrid, Windows
 from zerofreq.integral.default import fit_family
 from zerofreq.integral.likelihood import Priors, check_models, describe_priors, own_priors
@@ -101,6 +102,7 @@ def estimate_acint(
         if priors is not None:
             raise InputError("priors belong to a model: name one, such as ExpPolyModel([0, 2]).")
         fits = fit_family(windows, family.members(tail), grid, fcut)
+        fits = without_leakage(with_slow_component(fits, windows.spectrum), windows.spectrum)
         described = {"model": "default", "tail": tail, "priors": "default"}
         result = pool(fits, windows, sampling, plain(described | settings))
         doubts = [*judge(result, [])]

@@ -29,11 +29,12 @@ class RationalModel(SpectrumModel):
     A model has only the named ``terms``. For the time step h and the cutoff c, ``x = sin(π f h) /
     (π c h)``. That is f / c at low frequencies, and makes the spectrum of an ARMA process rational
     up to the Nyquist frequency. ``r(x) = (1 + s) √x / (1 + s √x)`` is the cusp of an ACF that falls
-    as t^(-3/2). With a ``saturation`` s, it levels off where a faster decay takes over.
+    as t^(-3/2). With a ``saturation`` s, it levels off where a faster decay takes over. A ``bell``
+    has exp(-15 sinh(q2) x²) in place of the denominator.
     """
 
-    def __init__(self, *terms: str, saturation: float = 0.0) -> None:
-        self.terms, self.saturation = terms, saturation
+    def __init__(self, *terms: str, saturation: float = 0.0, bell: bool = False) -> None:
+        self.terms, self.saturation, self.bell = terms, saturation, bell
 
     @cached_property
     def name(self) -> str:
@@ -41,7 +42,7 @@ class RationalModel(SpectrumModel):
         denominator = ", ".join(term[1] for term in self.terms if term in ("q2", "q4"))
         degrees = f"{numerator}; {denominator}" if denominator else numerator
         tail = f", {'narrow' if self.saturation else 'wide'} tail" if self.has_tail else ""
-        return f"rational({degrees}){tail}"
+        return "bell" if self.bell else f"rational({degrees}){tail}"
 
     @property
     def has_tail(self) -> bool:
@@ -65,11 +66,13 @@ class RationalModel(SpectrumModel):
 
         angle = np.pi * named["timestep"]
         x = abs(np.sin(angle * freqs)) / (angle * named["fcut"])
-        base = 1 + term("q2", KNEE * x**2, np.sinh) + term("q4", KNEE * x**4, np.sinh)
+        bell = named.get("bell", float(self.bell))
+        base = 1 + term("q2", (1 - bell) * KNEE * x**2, np.sinh) + term("q4", KNEE * x**4, np.sinh)
         denominator = (base + np.sqrt(base**2 + FLOOR**2)) / (1 + math.hypot(1, FLOOR))
         saturation = named.get("saturation", self.saturation)
         cusp = term("tail", (1 + saturation) * np.sqrt(x) / (1 + saturation * np.sqrt(x)))
-        return np.exp(named["b0"] - cusp) * (1 + term("rise", x**2, np.exp)) / denominator
+        level = named["b0"] - cusp - term("q2", bell * KNEE * x**2, np.sinh)
+        return np.exp(level) * (1 + term("rise", x**2, np.exp)) / denominator
 
     @property
     def _data_names(self) -> tuple[str, ...]:
@@ -88,12 +91,13 @@ class SwitchedModel(RationalModel):
 
     @property
     def _data_names(self) -> tuple[str, ...]:
-        return *super()._data_names, "saturation", *(f"has_{name}" for name in PRIORS)
+        return *super()._data_names, "saturation", "bell", *(f"has_{name}" for name in PRIORS)
 
 
 SMOOTH = [
     RationalModel(*rise, *decay) for rise in ([], ["rise"]) for decay in ([], ["q2"], ["q2", "q4"])
 ]
+SMOOTH.append(RationalModel("q2", bell=True))
 WITH_TAIL = [RationalModel("q2", "tail", saturation=saturation) for saturation in (0.0, 0.6)]
 
 

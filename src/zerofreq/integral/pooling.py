@@ -46,6 +46,7 @@ def pool(fits: FamilyFits, windows: Windows, sampling: Sampling, settings: dict)
         acint=median,
         acint_std=median * float(np.sqrt(np.mean((quantiles / median - 1) ** 2))),
         tail_probability=float(weights[has_tail].sum() / weights.sum()),
+        slow_probability=fits.slow_probability,
         leakage=fits.leakage,
         models=_shares(fits, logs, errors),
         neff_target=float(POINTS_NEEDED),
@@ -65,7 +66,7 @@ def _quantiles(weights: Array, means: Array, stds: Array) -> Array:
     weights = weights / weights.sum()
     centre, core = weights @ means, 1 / (weights @ (1 / stds))
     reach = np.arcsinh((abs(means - centre) + 3 * stds).max() / core)
-    grid = centre + core * np.sinh(np.linspace(-reach, reach, 80))
+    grid = centre + core * np.sinh(np.linspace(-reach, reach, 240))
     below = np.clip(weights @ ndtr((grid - means[:, None]) / stds[:, None]), 1e-12, 1 - 1e-12)
     return np.interp(ndtri(PROBS), ndtri(below), grid)
 

@@ -61,7 +61,8 @@ class AcintEstimate(Estimate):
 
     For the default estimator, ``acint`` is the posterior median, and ``tail_probability`` the
     weight of the fits with a power-law tail. Named models give the mean, and None. ``leakage`` is
-    the default's correction for the finite length of the sequences, as a share of the integral.
+    the default's correction for the finite length of the sequences, as a share of the integral,
+    and ``slow_probability`` its weight for a component that only the lowest frequencies show.
 
     ``fcut``, ``neff``, the criterion and the Z-scores are weighted means over ``scan``. The
     derived parameters are the physical ones of a Lorentz or Debye model, and only those models
@@ -72,6 +73,7 @@ class AcintEstimate(Estimate):
     acint_std: float
     models: tuple[ModelShare, ...]
     tail_probability: float | None = None
+    slow_probability: float = 0.0
     leakage: float = 0.0
     corrtime_exp: float | None = None
     corrtime_exp_std: float | None = None
@@ -227,5 +229,5 @@ class AcintEstimate(Estimate):
     def _json_names(self) -> list[str]:
         names = """acint acint_std corrtime_int corrtime_int_std corrtime_exp corrtime_exp_std model
             models par_names pars pars_covar derived_names derived_pars derived_covar fcut neff
-            cost_zscore criterion_zscore tail_probability leakage"""
+            cost_zscore criterion_zscore tail_probability slow_probability leakage"""
         return names.split()

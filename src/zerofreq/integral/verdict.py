@@ -15,7 +15,7 @@ from zerofreq.support.summary import plus_minus
 # Of a Lorentzian's power at the highest frequency, a third folds back onto the integral.
 MAX_NYQUIST_SHARE = 1 / 3
 MAX_DISAGREEMENT = 1.5
-MAX_RELATIVE_ERROR = 0.25
+MAX_RELATIVE_ERROR = 0.17
 MAX_TAIL_PROBABILITY = 0.5
 
 _OF_THE_FIT = "too-short", "long-tail", "poor-fit", "models-disagree"
@@ -26,7 +26,7 @@ ECHOES = {
     "transposed": (*_OF_THE_FIT, "too-coarse"),
     "nonzero-mean": _OF_THE_FIT,
     "correlated-sequences": ("poor-fit", "models-disagree"),
-    "too-short": ("poor-fit", "models-disagree"),
+    **dict.fromkeys(["too-short", "leakage"], ("poor-fit", "models-disagree")),
 }
 
 
@@ -55,21 +55,37 @@ def without_echoes(cautions: Sequence[Caution]) -> tuple[Caution, ...]:
 
 def _too_short(result: AcintEstimate) -> Iterator[Caution]:
     error, remedy = result.acint_std / result.acint, "More sequences of this length do not help"
-    if abs(result.leakage) > MAX_LEAKAGE:
+    if result.leakage < -MAX_LEAKAGE:
+        yield Caution(
+            "leakage",
+            "Power leaks from higher frequencies into a dip at zero, so the value may be no more "
+            f"than an upper bound. Run at least {math.ceil(-result.leakage / MAX_LEAKAGE)} times "
+            "as long. For diffusion in a solid, use positions instead of velocities.",
+        )
+        return
+    if result.slow_probability:
+        reason = "the lowest frequencies depart from the rest, a sign of motion too slow to resolve"
+    elif result.leakage > MAX_LEAKAGE:
         reason = "the spectrum does not level off at the lowest frequencies"
     elif result.neff < result.neff_target:
         reason = f"the fit has {result.neff:.0f} frequencies and needs {result.neff_target:.0f}"
-    elif error > MAX_RELATIVE_ERROR:
+    elif _typical_error(result) > MAX_RELATIVE_ERROR:
         reason = f"with an error of {error:.0%}, the shape of the spectrum is open too"
         remedy = "Or add independent sequences"
     else:
         return
-    factor = max(2, math.ceil(result.data_needed(MAX_RELATIVE_ERROR / 2)))
+    least = 4 if result.slow_probability else 2
+    factor = max(least, math.ceil(result.data_needed(MAX_RELATIVE_ERROR)))
     yield Caution(
         "too-short",
-        f"The sequences are too short: {reason}, so slow correlations may be missed. Run about "
+        f"The sequences are too short: {reason}. Slow correlations may be missed. Run about "
         f"{factor} times as long ({factor * result.spectrum.nstep} steps). {remedy}.",
     )
+
+
+def _typical_error(result: AcintEstimate) -> float:
+    """Return the relative error of the fits that count, without the doubt between them."""
+    return 1 / sum(fit.weight * fit.acint / fit.acint_std for fit in result.scan if fit.weight)
 
 
 def _long_tail(result: AcintEstimate) -> Iterator[Caution]:

@@ -19,6 +19,7 @@ PHASES = 256
 FALSE_ALARM = 1e-3
 # The mean cosine of the phase differences. It is about π/4 times a weak correlation.
 MAX_COHERENCE = 0.3
+MIN_POWER = 0.03
 # An outlier lies this many σ out, and holds this share of its sequence's variance.
 OUTLIER_SIGMAS = 10
 OUTLIER_SHARE = 0.1
@@ -71,7 +72,7 @@ class Sketch:
         if nstep >= BLOCKS * MIN_BLOCK_STEPS:
             yield from _check_stationary(self.blocks, nstep)
         yield from _check_outliers(self.extremes, nstep)
-        yield from _check_independent(np.exp(1j * np.angle(self.fourier[:, :PHASES])))
+        yield from _check_independent(self.fourier[:, :PHASES])
 
 
 def _check_stationary(blocks: Array, nstep: int) -> Iterator[Caution]:
@@ -142,14 +143,17 @@ def _check_outliers(extremes: Array, nstep: int) -> Iterator[Caution]:
         )
 
 
-def _check_independent(phases: Any) -> Iterator[Caution]:
+def _check_independent(fourier: Any) -> Iterator[Caution]:
     """Independent sequences have independent phases, whatever their spectra."""
+    power = (abs(fourier) ** 2).mean(axis=0)
+    # Far below the peak lies leakage, whose phase is that of the jump between a sequence's ends.
+    phases = np.exp(1j * np.angle(fourier[:, power >= MIN_POWER * np.quantile(power, 0.95)]))
     nseq, count = phases.shape
     if nseq < 2:
         return
     coherence = np.triu(np.abs((phases @ phases.conj().T).real), k=1) / count
     by_chance = -special.ndtri(FALSE_ALARM / nseq**2) / np.sqrt(2 * count)
-    if (pairs := (coherence > max(MAX_COHERENCE, by_chance)).sum()) > 0:
+    if (pairs := (coherence > min(max(MAX_COHERENCE, by_chance), 1 - 1e-9)).sum()) > 0:
         first, second = np.unravel_index(coherence.argmax(), coherence.shape)
         relation = "copies of each other" if coherence.max() > 0.99 else "strongly correlated"
         more = f", and {pairs - 1} more pairs are related" if pairs > 1 else ""
