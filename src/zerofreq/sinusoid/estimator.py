@@ -1,6 +1,7 @@
 """``estimate_frequency``: search the range, then describe the posterior by the chosen method."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +10,17 @@ from scipy.special import ndtr
 
 from zerofreq.errors import Caution, InputError, require_count, require_finite_number
 from zerofreq.inference.posterior import Mixture, Sampling
+from zerofreq.results.named_priors import describe
 from zerofreq.sinusoid.grid import fixed_grid, refined_grid
 from zerofreq.sinusoid.model import fit_peak
-from zerofreq.sinusoid.posterior import SinusoidPosterior, exact_draws, model_draws, outline
+from zerofreq.sinusoid.posterior import (
+    SinusoidPosterior,
+    exact_draws,
+    model_draws,
+    named_draws,
+    outline,
+)
+from zerofreq.sinusoid.priors import FrequencyPrior, sinusoid_priors
 from zerofreq.sinusoid.regression import Marginal, Regression
 from zerofreq.sinusoid.result import SCORES, FrequencyEstimate, Peak
 from zerofreq.sinusoid.samples import Samples
@@ -40,10 +49,12 @@ def estimate_frequency(
     time_unit: str = "",
     draws: int = 1000,
     seed: int = 0,
+    priors: Mapping[str, Any] | None = None,
 ) -> FrequencyEstimate:
     """Estimate the frequency of one sinusoid in white noise of unknown size.
 
-    The priors are flat in the frequency, the three coefficients and the log of the noise.
+    By default the priors are flat in the frequency, the three coefficients and the log of the
+    noise.
 
     Parameters
     ----------
@@ -64,21 +75,25 @@ def estimate_frequency(
         and else the first time.
     draws, seed
         The number of posterior draws in each of four chains, and their seed.
+    priors
+        PyMC ``.dist()`` objects in the units of the data, for frequency or period, amplitude,
+        offset and sigma. The last three need "laplace" or "nuts".
     """
     sampling = Sampling.checked(method, draws, seed, also=["grid"])
     samples = Samples.checked(y, t, sigma)
     fmin, fmax, notes = _search_range(samples, fmin, fmax)
+    chosen = sinusoid_priors(priors, method, fmin, fmax)
+    if on_grid := FrequencyPrior.among(chosen):
+        fmin, fmax = on_grid.limits
     if epoch is None:
         epoch = 0.0 if abs(samples.t[0]) <= samples.span / 4 else float(samples.t[0])
     epoch = require_finite_number("epoch", epoch)
-    marginal = Marginal(samples, _tabulate(samples, fmin, fmax, ngrid))
+    marginal = Marginal(samples, _tabulate(samples, fmin, fmax, ngrid), on_grid)
     grid = fixed_grid(marginal) if ngrid else refined_grid(marginal, fmin, fmax)
 
     best = np.array([grid.least_squares])
     rss = float(marginal.at(best)[1, 0])
-    offset, wave = Regression(marginal.sums.at(best), samples).coefficients(np.zeros((3, 1)))
-    noise = math.sqrt(rss / marginal.dof)
-    fitted = samples.in_user_units(epoch, best, offset, wave, noise)
+    fitted, start = _best_fit(marginal, epoch, grid.least_squares)
 
     mixture, mode = None, grid.mode
     if method == "grid":
@@ -87,16 +102,23 @@ def estimate_frequency(
         periods = 1 / np.where(grid.freqs > 0, grid.freqs, np.inf)
         frequency, period = grid.moments(grid.freqs), grid.moments(periods)
     else:
-        start = {"offset": offset[0], "cosine": wave[0].real, "sine": wave[0].imag}
-        fit = fit_peak(samples, best[0], (fmin, fmax), start | {"log_noise": math.log(noise)})
-        mixture = Mixture([fit], sampling)
-        joint = samples.in_user_units(epoch, *model_draws(samples, best[0], mixture))
+        if chosen:
+            from zerofreq.sinusoid.named_model import NamedModel
+
+            named = NamedModel(samples, epoch, (fmin, fmax), chosen)
+            mixture = Mixture([named.fit(_best_fit(marginal, epoch, mode)[0])], sampling)
+            joint = named_draws(mixture)
+        else:
+            mixture = Mixture([fit_peak(samples, best[0], (fmin, fmax), start)], sampling)
+            joint = samples.in_user_units(epoch, *model_draws(samples, best[0], mixture))
         frequency, period = (
             (x.mean(), x.std(ddof=1)) for x in (joint["frequency"], joint["period"])
         )
 
     heaviest, *rivals = (Peak(*peak) for peak in grid.peaks(MAX_PEAKS))
     settings = {"fmin": fmin, "fmax": fmax, "ngrid": ngrid, "epoch": epoch, **vars(sampling)}
+    if chosen:
+        settings["priors"] = describe(chosen)
     result = FrequencyEstimate(
         frequency=float(frequency[0]),
         frequency_std=float(frequency[1]),
@@ -104,8 +126,8 @@ def estimate_frequency(
         period_std=float(period[1]),
         mode=mode,
         least_squares=grid.least_squares,
-        coefficients=frozen([fitted[name][0] for name in ("offset", "cosine", "sine")]),
-        residual_std=float(fitted["sigma"]),
+        coefficients=frozen([fitted[name] for name in ("offset", "cosine", "sine")]),
+        residual_std=fitted["sigma"],
         peaks=(heaviest, *(peak for peak in rivals if peak.probability > MIN_PEAK_PROBABILITY)),
         false_alarm=false_alarm(samples, rss, fmax - fmin),
         fmin=fmin,
@@ -120,9 +142,19 @@ def estimate_frequency(
         notes=notes,
         settings=plain(settings),
         sampler=mixture.sample.report if mixture else None,
-        _posterior=SinusoidPosterior(samples, outline(grid), joint, mixture),
+        _posterior=SinusoidPosterior(samples, outline(grid), joint, mixture, chosen),
     )
     return replace(result, warnings=tuple(judge(result, marginal, grid)))
+
+
+def _best_fit(marginal: Marginal, epoch: float, frequency: float) -> tuple[dict, dict]:
+    """Return the least-squares fit at one frequency, in the user's units and without units."""
+    samples, freqs = marginal.samples, np.array([frequency])
+    offset, wave = Regression(marginal.sums.at(freqs), samples).coefficients(np.zeros((3, 1)))
+    noise = math.sqrt(marginal.at(freqs)[1, 0] / marginal.dof)
+    named = samples.in_user_units(epoch, freqs, offset, wave, noise)
+    bare = {"offset": offset[0], "cosine": wave[0].real, "sine": wave[0].imag}
+    return {name: x.item() for name, x in named.items()}, bare | {"log_noise": math.log(noise)}
 
 
 def _search_range(

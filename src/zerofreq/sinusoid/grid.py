@@ -88,6 +88,8 @@ def fixed_grid(marginal: Marginal) -> Grid:
     """Take the tabulated frequencies as they are."""
     freqs, (logp, rss) = marginal.on_grid(REACH, marginal.sums.table.shape[1] - REACH)
     _require_regular(freqs, logp)
+    if marginal.prior:  # the best fit within the peak that the prior chooses
+        rss = np.where(abs(freqs - freqs[logp.argmax()]) * marginal.samples.span < 1, rss, np.inf)
     return Grid(freqs, logp, marginal.sums.step, *freqs[[logp.argmax(), rss.argmin()]].tolist())
 
 
@@ -110,6 +112,12 @@ def refined_grid(marginal: Marginal, fmin: float, fmax: float) -> Grid:
         freqs[chosen], _twins(marginal, freqs[chosen[rss[chosen] < 0.2]], fmin, fmax)
     )
     tops, heights = climb(lambda rows: -marginal.dof / 2 * np.log(rows[1]), starts)
+    if marginal.prior:
+        # A prior moves the tops, and may have its own between two frequencies of the table.
+        marks = np.clip(marginal.prior.landmarks, fmin, fmax)
+        marks = marks[1:][np.diff(marks) < step]
+        tops = np.append(marks, climb(lambda rows: rows[0], np.r_[tops, starts, marks])[0])
+        chosen = np.append(chosen, freqs.searchsorted(marks))
     near = np.unique(chosen[:, None] + np.arange(-OVERSAMPLING, OVERSAMPLING + 1))
     near = near[(near >= 0) & (near < len(freqs))]
     fresh = np.setdiff1d(tops, freqs[near])
@@ -117,6 +125,9 @@ def refined_grid(marginal: Marginal, fmin: float, fmax: float) -> Grid:
     places = freqs.searchsorted(added[0])
     freqs, logp = np.insert(freqs, places, added[0]), np.insert(logp, places, added[1])
     mode = climb(lambda rows: rows[0], freqs[[logp.argmax()]])[0]
+    if marginal.prior:  # the best fit within the peak that the prior chooses
+        starts = np.clip(mode + step * np.arange(1 - OVERSAMPLING, OVERSAMPLING), fmin, fmax)
+        tops, heights = climb(lambda rows: -marginal.dof / 2 * np.log(rows[1]), starts)
     return Grid(freqs, logp, step, float(mode[0]), float(tops[heights.argmax()]))
 
 
@@ -158,7 +169,9 @@ def _climb(
         scores = np.vstack([heights[active], score(trials[1:].ravel()).reshape(2, -1)])
         best = scores.argmax(axis=0), np.arange(len(active))
         tops[active], heights[active] = trials[best], scores[best]
-        if not len(active := active[np.ptp(scores, axis=0) > 1e-9]):
+        with np.errstate(invalid="ignore"):  # where a prior is zero all around
+            active = active[np.ptp(scores, axis=0) > 1e-9]
+        if not len(active):
             break
     return tops, heights
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from zerofreq.errors import FitError
 from zerofreq.inference.compiler.cache import source_stamp
-from zerofreq.inference.compiler.compiled import compile_model
+from zerofreq.inference.compiler.compiled import CompiledModel, Data, compile_model
 from zerofreq.inference.laplace import fit_laplace
 from zerofreq.inference.posterior import Component
 from zerofreq.sinusoid.samples import Samples
@@ -15,6 +15,14 @@ if TYPE_CHECKING:
     import pymc as pm
 
 _FREE = ("drift", "offset", "cosine", "sine", "log_noise")
+
+
+def observe(values: Any, angles: Any, offset: Any, cosine: Any, sine: Any, std: Any) -> None:
+    """Add the likelihood to the enclosing model, in whatever units that has."""
+    import pymc as pm
+
+    curve = offset + cosine * np.cos(angles) + sine * np.sin(angles)
+    pm.Normal("y", curve, std, observed=values, dims="point")
 
 
 def pymc_model() -> tuple["pm.Model", dict[str, Any]]:
@@ -33,8 +41,7 @@ def pymc_model() -> tuple["pm.Model", dict[str, Any]]:
         drift = pm.Uniform("drift", pm.Data("lowest", -1.0), pm.Data("highest", 1.0))
         offset, cosine, sine, log_noise = map(pm.Flat, _FREE[1:])
         phases = angles + 2 * np.pi * drift * fractions
-        curve = offset + cosine * np.cos(phases) + sine * np.sin(phases)
-        pm.Normal("y", curve, np.exp(log_noise) * spreads, observed=values, dims="point")
+        observe(values, phases, offset, cosine, sine, np.exp(log_noise) * spreads)
         return model, {name: pm.Data(f"start_{name}", 0.0) for name in _FREE}
 
 
@@ -56,6 +63,11 @@ def fit_peak(
         **{f"start_{name}": start[name] for name in _FREE},
     }
     model = compile_model(pymc_model, "the sinusoid", f"sinusoid {source_stamp(__file__)}")
+    return fit_model(model, data, peak)
+
+
+def fit_model(model: CompiledModel, data: Data, peak: float) -> Component:
+    """Climb from the model's own start to the mode."""
     density = model.density(data)
     try:
         return Component(model, data, fit_laplace(density.curvature, density.start))

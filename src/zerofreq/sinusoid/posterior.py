@@ -8,14 +8,18 @@ import numpy as np
 from zerofreq.inference.groups import draws_group, fit_group, series_group
 from zerofreq.inference.nuts import CHAINS
 from zerofreq.inference.posterior import Mixture, Sampling
+from zerofreq.results.named_priors import Prior
 from zerofreq.sinusoid.grid import Grid
 from zerofreq.sinusoid.model import centre_time
 from zerofreq.sinusoid.regression import Marginal, Regression
-from zerofreq.sinusoid.samples import Samples
+from zerofreq.sinusoid.samples import Samples, quantities
 from zerofreq.support.arrays import Array
 
 if TYPE_CHECKING:
+    import pymc as pm
     import xarray as xr
+
+    from zerofreq.sinusoid.named_model import NamedModel
 
 SCAN_POINTS = 2000
 
@@ -28,6 +32,7 @@ class SinusoidPosterior:
     scan: tuple[Array, Array]
     draws: dict[str, Array]
     mixture: Mixture | None
+    priors: dict[str, Prior]
 
     @property
     def pareto_k(self) -> float | None:
@@ -50,6 +55,22 @@ class SinusoidPosterior:
             groups["fit"] = fit_group(["frequency"], mean, np.diag(std**2))
         return groups
 
+    def extra_groups(self, estimate: Any, names: tuple[str, ...]) -> dict[str, "xr.Dataset"]:
+        """Make some of ``EXTRA_GROUPS``."""
+        from zerofreq.sinusoid.named_model import SinusoidExtras
+
+        model, seed = self.pymc_model(estimate), estimate.settings["seed"]
+        return SinusoidExtras(model, self.draws, seed, self._named(estimate)).groups(names)
+
+    def pymc_model(self, estimate: Any) -> "pm.Model":
+        """Return a new copy of the model, which starts on the highest peak."""
+        return self._named(estimate).around(self.draws, estimate.mode)
+
+    def _named(self, estimate: Any) -> "NamedModel":
+        from zerofreq.sinusoid.named_model import NamedModel
+
+        return NamedModel(self.samples, estimate.epoch, (estimate.fmin, estimate.fmax), self.priors)
+
 
 def exact_draws(marginal: Marginal, grid: Grid, sampling: Sampling, on_nodes: bool) -> tuple:
     """Draw the frequency, then the noise given that, then the coefficients given both."""
@@ -65,9 +86,11 @@ def exact_draws(marginal: Marginal, grid: Grid, sampling: Sampling, on_nodes: bo
     snapped = singular | on_nodes
     freqs = np.where(snapped, grid.freqs[nearest], freqs)
     fit = Regression(marginal.sums.at(freqs), marginal.samples)
-    # The grid knows the RSS to more digits than the sums do.
-    logp = np.where(snapped, grid.logp[nearest], np.interp(freqs, grid.freqs, grid.logp))
-    rss = np.exp(-(2 * logp + np.log(fit.determinant)) / marginal.dof)
+    if marginal.prior:
+        rss = marginal.at(freqs)[1]
+    else:  # the grid knows the RSS to more digits than the sums do
+        logp = np.where(snapped, grid.logp[nearest], np.interp(freqs, grid.freqs, grid.logp))
+        rss = np.exp(-(2 * logp + np.log(fit.determinant)) / marginal.dof)
     noise = np.sqrt(rss / rng.chisquare(marginal.dof, len(freqs)))
     offset, wave = fit.coefficients(noise * rng.standard_normal((3, len(freqs))))
     return tuple(values.reshape(shape) for values in (freqs, offset, wave, noise))
@@ -80,6 +103,13 @@ def model_draws(samples: Samples, peak: float, mixture: Mixture) -> tuple:
     turn = np.exp(2j * np.pi * shift * centre_time(samples))
     wave = (draws["cosine"] + 1j * draws["sine"]) * turn
     return peak + shift, draws["offset"], wave, np.exp(draws["log_noise"])
+
+
+def named_draws(mixture: Mixture) -> dict[str, Array]:
+    """Return the draws of a model that has the user's names and units already."""
+    draws = mixture.evaluate()
+    wave = draws["cosine"] + 1j * draws["sine"]
+    return quantities(draws["frequency"], draws["offset"], wave, draws["sigma"])
 
 
 def outline(grid: Grid) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from zerofreq.sinusoid.priors import FrequencyPrior
 from zerofreq.sinusoid.samples import Samples
 from zerofreq.sinusoid.sums import FourierSums
 from zerofreq.support.arrays import Array
@@ -45,10 +46,11 @@ class Regression:
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """The log posterior of the frequency, ``-½ ln |XᵀWX| - (n - 3)/2 ln RSS``."""
+    """The log posterior of the frequency, ``-½ ln |XᵀWX| - (n - 3)/2 ln RSS``, plus a prior."""
 
     samples: Samples
     sums: FourierSums
+    prior: FrequencyPrior | None = None
 
     @property
     def dof(self) -> int:
@@ -88,4 +90,5 @@ class Marginal:
             fit.rss[index] = (self.residuals(freqs[index]) ** 2).sum() + self.rss_floor(
                 freqs[index]
             )
-        return np.array([-(np.log(fit.determinant) + self.dof * np.log(fit.rss)) / 2, fit.rss])
+        logp = -(np.log(fit.determinant) + self.dof * np.log(fit.rss)) / 2
+        return np.array([logp + self.prior.logp(freqs) if self.prior else logp, fit.rss])

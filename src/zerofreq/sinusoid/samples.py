@@ -104,15 +104,21 @@ class Samples:
         A point with weight w has the standard deviation ``noise / sqrt(w)``.
         """
         wave = self.scale * wave * np.exp(2j * np.pi * freqs * (self.middle - epoch))
-        # Cut the circle opposite to the draws, so that their mean and interval make sense.
-        centre = np.angle(np.mean(wave))
-        return {
-            "frequency": freqs,
-            "period": 1 / freqs,
-            "amplitude": abs(wave),
-            "phase": -centre - np.angle(wave * np.exp(-1j * centre)),
-            "offset": self.level + self.scale * offset,
-            "cosine": wave.real,
-            "sine": wave.imag,
-            "sigma": noise * self.scale / (np.sqrt(self.weights.max()) * self.sigma.min()),
-        }
+        sigma = noise * self.scale / (np.sqrt(self.weights.max()) * self.sigma.min())
+        return quantities(freqs, self.level + self.scale * offset, wave, sigma)
+
+
+def quantities(freqs: Any, offset: Any, wave: Any, sigma: Any) -> dict:
+    """Return all that a result reports. ``wave`` is cosine + i sine, at the epoch."""
+    # Cut the circle opposite to the draws, so that their mean and interval make sense.
+    centre = np.angle(np.mean(wave))
+    return {
+        "frequency": freqs,
+        "period": 1 / freqs,
+        "amplitude": abs(wave),
+        "phase": -centre - np.angle(wave * np.exp(-1j * centre)),
+        "offset": offset,
+        "cosine": wave.real,
+        "sine": wave.imag,
+        "sigma": sigma,
+    }

@@ -1,6 +1,7 @@
 """``fit_spline_acf``: check the arguments, fit, and describe the result."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 from zerofreq.errors import Caution, InputError, require_count, require_positive
 from zerofreq.inference.laplace import Gaussian
 from zerofreq.inference.posterior import Mixture, Sampling
+from zerofreq.results.named_priors import checked_priors, describe
 from zerofreq.splines.basis import Basis
-from zerofreq.splines.fitting import choose_basis, fit_whittle, refit
+from zerofreq.splines.fitting import choose_basis, fit_named, fit_whittle, refit
 from zerofreq.splines.posterior import SplinePosterior
 from zerofreq.splines.result import SplineEstimate
 from zerofreq.splines.series import Series
@@ -22,6 +24,8 @@ MAX_EVEN = 50_000
 MAX_UNEVEN = 2_000
 # A coefficient that lies below this share of its own error has vanished.
 VANISHED = 1e-2
+# Either of these sets the common level of the coefficients.
+LEVELS = "acint", "variance"
 
 
 def fit_spline_acf(
@@ -34,7 +38,7 @@ def fit_spline_acf(
     *,
     timestep: float | None = None,
     prefactor: float = 1.0,
-    priors: str | None = None,
+    priors: Mapping[str, Any] | str | None = None,
     mean: float | None = None,
     unit: str = "",
     time_unit: str = "",
@@ -56,7 +60,9 @@ def fit_spline_acf(
     timestep, prefactor
         As for ``compute_spectrum``. The time step takes the place of ``t``.
     priors
-        None for a weak smoothing prior, or "flat" for maximum likelihood.
+        None for a weak smoothing prior, "flat" for maximum likelihood, or PyMC ``.dist()``
+        objects by name: for acint or variance, in the units of the result, and for smoothness,
+        the change in the log of the height from one spline to the next.
     mean
         The true mean, if it is known. By default that of each sequence is integrated out.
     unit, time_unit
@@ -68,27 +74,37 @@ def fit_spline_acf(
     prefactor = require_positive("The prefactor", prefactor)
     series = Series.checked(y, t, timestep, mean)
     _check_choices(series, degree, likelihood, method, priors)
+    is_flat = isinstance(priors, str)
+    chosen = checked_priors(None if is_flat else priors, (*LEVELS, "smoothness"), LEVELS)
     if knots is None:
         basis, whittle = choose_basis(series, degree)
     else:
         basis = Basis.checked(knots, degree, series.step, 0.5 / series.spacing)
         whittle = fit_whittle(series, basis)
 
-    fit = refit(series, basis, whittle, likelihood, priors == "flat")
     at_zero = basis.density(np.zeros(1))[0] * prefactor / 2
-    mixture, units = Mixture([fit], sampling), series.spacing / basis.heights * series.scale**2
-    posterior = SplinePosterior(series, mixture, units, at_zero, prefactor, priors == "flat")
+    units = series.spacing / basis.heights * series.scale**2
+    fit, named = refit(series, basis, whittle, likelihood, is_flat), None
+    if chosen:
+        from zerofreq.splines.named_model import NamedModel
+        from zerofreq.splines.priors import SplinePrior
+
+        prior = SplinePrior.of(chosen, units, at_zero)
+        named = NamedModel(series, fit.data, prior, at_zero, prefactor)
+        fit = fit_named(named, fit)
+    mixture = Mixture([fit], sampling)
+    posterior = SplinePosterior(series, mixture, units, at_zero, prefactor, is_flat, named)
     if method == "nuts":
         coefficients = posterior.draws["coefficients"].mean(axis=(0, 1))
         acint_std = float(posterior.draws["acint"].std(ddof=1))
     else:
-        coefficients = units * np.exp(fit.laplace.mean)
-        acint_std = math.hypot(*(at_zero * coefficients) @ fit.laplace.factor)
+        coefficients = units * np.exp(posterior.logs.mean)
+        acint_std = math.hypot(*(at_zero * coefficients) @ posterior.logs.factor)
     settings = {
         "knots": "from the data" if knots is None else basis.knots,
         "degree": degree,
         "likelihood": likelihood,
-        "priors": priors or "default",
+        "priors": describe(chosen) if chosen else priors or "default",
         "mean": mean,
         **vars(sampling),
     }
@@ -107,7 +123,7 @@ def fit_spline_acf(
         time_unit=time_unit,
         method=method,
         warnings=(),
-        notes=_note_vanished(fit.laplace),
+        notes=_note_vanished(posterior.logs),
         settings=plain(settings),
         sampler=mixture.sample.report if method == "nuts" else None,
         _posterior=posterior,
@@ -120,9 +136,10 @@ def _check_choices(series: Series, degree: int, likelihood: str, method: str, pr
         raise InputError(f"degree must be from 0 to 3, got {degree}.")
     if likelihood not in ("exact", "whittle"):
         raise InputError(f"likelihood must be exact or whittle, got {likelihood!r}.")
-    if priors not in (None, "flat"):
-        raise InputError(f'priors must be None or "flat", got {priors!r}.')
-    if priors and method == "nuts":
+    is_flat = isinstance(priors, str) and priors == "flat"
+    if not (is_flat or priors is None or isinstance(priors, Mapping)):
+        raise InputError(f'priors must be None or "flat", or a dict by name, got {priors!r}.')
+    if is_flat and method == "nuts":
         raise InputError("With flat priors the posterior is improper, so NUTS cannot sample it.")
     if likelihood == "whittle" and not series.is_even:
         raise InputError("The Whittle likelihood needs even times without gaps. Use the exact one.")

@@ -3,11 +3,12 @@
 The parameters are the logs of the heights, which are 1 for white noise of unit variance.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from zerofreq.errors import FitError, InputError
+from zerofreq.inference.compiler.vector import VectorModel
 from zerofreq.inference.laplace import Gaussian, approach, fit_laplace
 from zerofreq.inference.posterior import Component
 from zerofreq.spectra.bins import binned
@@ -15,6 +16,9 @@ from zerofreq.splines import knots
 from zerofreq.splines.basis import Basis
 from zerofreq.splines.model import STEP_STD, vector_model
 from zerofreq.splines.series import Series
+
+if TYPE_CHECKING:
+    from zerofreq.splines.named_model import NamedModel
 
 # Beyond this many frequencies, the Whittle likelihood averages neighbours, in as many bins.
 WHITTLE_POINTS = 2**13
@@ -64,6 +68,12 @@ def refit(
     return fit
 
 
+def fit_named(named: "NamedModel", default: Component) -> Component:
+    """Go from the fit under the default priors to that under the user's."""
+    name, guess = named.series.likelihood_of(named.data), named.prior.from_logs(default.laplace)
+    return _climb(VectorModel(named.build), name, named.data, guess)
+
+
 def fit_whittle(series: Series, basis: Basis) -> Component:
     """Fit the pilot spectrum, under the default priors."""
     pilot = series.pilot
@@ -83,6 +93,10 @@ def fit_whittle(series: Series, basis: Basis) -> Component:
 
 def _fit(series: Series, name: str, data: Any, guess: Gaussian, flat: bool = False) -> Component:
     model = vector_model(name, len(guess.mean), flat, series.unknown_mean)
+    return _climb(model, name, data, guess)
+
+
+def _climb(model: VectorModel, name: str, data: Any, guess: Gaussian) -> Component:
     try:
         start = approach(model.slope(data), guess)
         return Component(model, data, fit_laplace(model.density(data).curvature, start))

@@ -16,7 +16,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from scipy import fft
 from scipy.linalg import LinAlgError, cho_solve, cholesky
-from scipy.linalg.lapack import dpotri
+from scipy.linalg.lapack import dpotri, dtrtri
 
 from zerofreq.support.arrays import Array
 
@@ -49,6 +49,11 @@ class Toeplitz:
         sums = self._back((abs(self._fourier(rows)) ** 2).sum(axis=0))
         return np.where(lags, 2, 1) * (sums - count * inverse / self._variance)
 
+    def inverse_diagonal(self) -> Array:
+        """Return the diagonal of the inverse."""
+        squares = self._filter**2
+        return (squares - np.append(0, squares[:0:-1])).cumsum() / self._variance
+
     def _fourier(self, rows: Array) -> Any:
         return fft.rfft(rows, self._size)
 
@@ -73,6 +78,10 @@ class Dense:
         half = dpotri(self._factor, lower=True)[0].T  # an entry and its mirror share their lag
         half[np.diag_indices_from(half)] /= 2
         return np.bincount(self._index.ravel(), (rows.T @ rows - 2 * count * half).ravel())
+
+    def inverse_diagonal(self) -> Array:
+        """Return the diagonal of the inverse."""
+        return (dtrtri(self._factor, lower=True)[0] ** 2).sum(axis=0)
 
 
 class GaussianLogLikelihood(Op):
@@ -103,19 +112,48 @@ class GaussianLogLikelihood(Op):
     L_op = pullback  # its name in PyTensor 2
 
     def _evaluate(self, matrix: Toeplitz | Dense, sequences: Array) -> tuple[float, Array]:
-        count, length = sequences.shape
-        norm = length * math.log(2 * math.pi) + matrix.log_det
-        if not self.unknown_mean:
-            solved = rows = matrix.solve(sequences)
-        else:
-            both = matrix.solve(np.vstack([sequences, np.ones(length)]))
-            ones, precision = both[-1], both[-1].sum()
-            if not precision > 0:
-                raise LinAlgError("not positive definite")
-            solved = both[:-1] - np.outer(sequences @ ones / precision, ones)
-            rows = np.vstack([solved, ones * math.sqrt(count / precision)])
-            norm += math.log(precision / (2 * math.pi))
-        return -(count * norm + np.vdot(solved, sequences)) / 2, matrix.derivative(rows, count) / 2
+        value, rows = _solve(matrix, sequences, self.unknown_mean)
+        return value, matrix.derivative(rows, len(sequences)) / 2
+
+
+class LeaveOneOut(Op):
+    """The same inputs -> ln p(y_i | all other y) of each sample, and the log-likelihood.
+
+    That density is normal, with the precision A_ii, and its mean lies ``(A y)_i / A_ii`` below y_i.
+    """
+
+    __props__ = ("unknown_mean",)
+
+    def __init__(self, unknown_mean: bool) -> None:
+        self.unknown_mean = unknown_mean
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, list(map(pt.as_tensor, inputs)), [pt.dmatrix(), pt.dscalar()])
+
+    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        acf, sequences, *index = inputs
+        matrix, count = Dense(acf, *index) if index else Toeplitz(acf), len(sequences)
+        value, rows = _solve(matrix, sequences, self.unknown_mean)
+        precision = matrix.inverse_diagonal() - (rows[count:] ** 2).sum(axis=0) / count
+        each = (np.log(precision / (2 * math.pi)) - rows[:count] ** 2 / precision) / 2
+        outputs[0][0], outputs[1][0] = each, np.asarray(value)
+
+
+def _solve(matrix: Toeplitz | Dense, sequences: Array, unknown_mean: bool) -> tuple[float, Array]:
+    """Return the log-likelihood and the rows A y. An unknown mean adds one for what A loses."""
+    count, length = sequences.shape
+    norm = length * math.log(2 * math.pi) + matrix.log_det
+    if not unknown_mean:
+        solved = rows = matrix.solve(sequences)
+    else:
+        both = matrix.solve(np.vstack([sequences, np.ones(length)]))
+        ones, precision = both[-1], both[-1].sum()
+        if not precision > 0:
+            raise LinAlgError("not positive definite")
+        solved = both[:-1] - np.outer(sequences @ ones / precision, ones)
+        rows = np.vstack([solved, ones * math.sqrt(count / precision)])
+        norm += math.log(precision / (2 * math.pi))
+    return -(count * norm + np.vdot(solved, sequences)) / 2, rows
 
 
 @numba.njit(fastmath={"reassoc", "contract"})

@@ -1,6 +1,7 @@
 """The user's sequences and their times, checked and freed of their units."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -100,6 +101,19 @@ class Series:
         # Interpolation leaves the same ripples in each sequence, which averaging does not remove.
         nseq = min(spectrum.nseq, TRUSTED_SEQUENCES)
         return replace(spectrum, nseq=nseq, ndofs=spectrum.ndofs * nseq / spectrum.nseq)
+
+    def likelihood_of(self, data: Mapping[str, Any]) -> str:
+        """Return the name of the likelihood that the data of a fit are for."""
+        return "whittle" if "amplitudes" in data else "toeplitz" if self.is_even else "dense"
+
+    def with_units(self, data: Mapping[str, Any], prefactor: float) -> dict[str, Any]:
+        """Return the data of a fit in the user's units."""
+        square = self.scale**2
+        if "amplitudes" in data:
+            units = dict.fromkeys(["design", "amplitudes"], square * self.spacing * prefactor / 2)
+        else:
+            units = {"design": square, "nugget": square, "sequences": self.scale}
+        return {**data, **{name: data[name] * unit for name, unit in units.items()}}
 
     def lags(self) -> tuple[Array, Any]:
         """Return the distinct lags, and for each pair of samples the place of its lag in them."""
