@@ -35,5 +35,7 @@ from .transport.coefficients import ionic_conductivity as ionic_conductivity
 from .transport.coefficients import shear_viscosity as shear_viscosity
 from .transport.coefficients import thermal_conductivity as thermal_conductivity
 from .transport.result import TransportEstimate as TransportEstimate
+from .trend.estimator import fit_trend as fit_trend
+from .trend.result import TrendEstimate as TrendEstimate
 
 __version__: str

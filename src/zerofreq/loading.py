@@ -7,7 +7,8 @@ from typing import Any
 import zerofreq.mean.result
 import zerofreq.sinusoid.result
 import zerofreq.splines.result
-import zerofreq.transport.result  # noqa: F401
+import zerofreq.transport.result
+import zerofreq.trend.result  # noqa: F401
 from zerofreq.results.storage import restore
 
 

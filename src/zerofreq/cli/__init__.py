@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import zerofreq
-from zerofreq.cli import inspection, integral, saved, sinusoid, splines, transport
+from zerofreq.cli import inspection, integral, saved, sinusoid, splines, transport, trend
 from zerofreq.cli.options import with_groups
 from zerofreq.errors import FitError, InputError, ZerofreqWarning
 
@@ -31,6 +31,7 @@ for command in (
     transport.diffusion,
     sinusoid.frequency,
     splines.acf,
+    trend.trend,
     inspection.inspect,
     saved.show,
     saved.compare,

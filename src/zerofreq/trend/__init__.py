@@ -1,0 +1,1 @@
+"""A law through the results at several temperatures, or sizes of the box."""

@@ -1,0 +1,110 @@
+"""Laplace fits on a grid of scatters, corrected by importance sampling.
+
+With few points, the posterior of the scatter reaches from nothing to many error bars, and the
+width of the other parameters follows it. No single normal distribution has that shape.
+"""
+
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import logsumexp, softmax
+
+from zerofreq.errors import FitError
+from zerofreq.inference.compiler.compiled import CompiledModel, Data, Density
+from zerofreq.inference.laplace import Gaussian, fit_laplace
+from zerofreq.inference.nuts import CHAINS
+from zerofreq.inference.posterior import Component, Mixture, Sampling
+from zerofreq.support.arrays import Array
+
+NODES = 25
+NEGLIGIBLE = 10.0
+MAX_ZOOMS = 8
+# Each fit also proposes at greater widths, to reach the shoulders of skewed results.
+WIDTH_SHARES = {1.1: 0.6, 2.0: 0.3, 4.0: 0.1}
+PROPOSALS_PER_DRAW = 4
+
+
+class Slice(NamedTuple):
+    """The Laplace fit at one scatter, and the log density at its mode."""
+
+    node: float
+    fit: Gaussian
+    logp: float
+
+    @property
+    def log_mass(self) -> float:
+        """The log of the integral over the other parameters, up to a constant."""
+        return self.logp + np.linalg.slogdet(self.fit.covar)[1] / 2
+
+
+class Resampled(NamedTuple):
+    """Unconstrained points by chain and draw, and what their weights say."""
+
+    points: Array
+    log_evidence: float
+    log_ratios: Array
+
+
+def descend(density: Density, nodes: Array, start: Array) -> list[Slice]:
+    """Fit at falling scatters, each from the last mode. At a large one there is only one mode."""
+    slices: list[Slice] = []
+    for node in nodes:
+        with suppress(FitError):
+            fit = fit_laplace(partial(_given_scatter, density, node), start)
+            slices.append(Slice(node, fit, density.logp(np.append(node, start := fit.mean))))
+    if not slices:
+        raise FitError("The law could not be fitted at any scatter. Check the states and priors.")
+    return slices
+
+
+def resample(model: CompiledModel, data: Data, sampling: Sampling) -> Resampled:
+    """Draw from the mixture over the grid, and pick among the draws by the model's density."""
+    density = model.density(data)
+    slices, step = _grid(density)
+    parts = []
+    for one, weight in zip(slices, softmax([one.log_mass for one in slices]), strict=True):
+        for width, share in WIDTH_SHARES.items():
+            covar = width**2 * block_diag((step / 2) ** 2, one.fit.covar)
+            normal = Gaussian(np.append(one.node, one.fit.mean), covar)
+            parts.append(Component(model, data, normal, weight * share))
+    proposal = Mixture(
+        parts, Sampling("laplace", PROPOSALS_PER_DRAW * sampling.draws, sampling.seed)
+    )
+    points = np.concatenate(list(proposal.sample.points.values()))
+    proposed = [
+        np.log(len(own) / len(points)) + _log_normal(parts[index].laplace, points)
+        for index, own in proposal.sample.points.items()
+    ]
+    ratios = np.array([density.logp(point) for point in points]) - logsumexp(proposed, axis=0)
+    ratios[~np.isfinite(ratios)] = -np.inf
+    rng, count = np.random.default_rng([sampling.seed, 1]), CHAINS * sampling.draws
+    picked = softmax(ratios).cumsum().searchsorted((rng.permutation(count) + 0.5) / count)
+    evidence = float(logsumexp(ratios) - np.log(len(ratios)))
+    return Resampled(points[picked].reshape(CHAINS, sampling.draws, -1), evidence, ratios)
+
+
+def _grid(density: Density) -> tuple[list[Slice], float]:
+    """Narrow a wide grid until half its nodes matter, whatever the prior of the scatter is."""
+    top, bottom, start = density.start[0] + 12, density.start[0] - 12, density.start[1:]
+    for _ in range(MAX_ZOOMS):
+        nodes, step = np.linspace(top, bottom, NODES, retstep=True)
+        slices = descend(density, nodes, start)
+        least = max(one.log_mass for one in slices) - NEGLIGIBLE
+        kept = [one for one in slices if one.log_mass > least]
+        if len(kept) > NODES / 2:
+            break
+        top, bottom, start = kept[0].node - step, kept[-1].node + step, kept[0].fit.mean
+    return kept, -float(step)
+
+
+def _given_scatter(density: Density, node: float, point: Array) -> tuple[float, Array, Array]:
+    logp, gradient, hessian = density.curvature(np.append(node, point))
+    return logp, gradient[1:], hessian[1:, 1:]
+
+
+def _log_normal(normal: Gaussian, points: Array) -> Array:
+    white = np.linalg.inv(factor := normal.factor) @ (points - normal.mean).T
+    return -(white**2).sum(axis=0) / 2 - np.log(np.sqrt(2 * np.pi) * factor.diagonal()).sum()

@@ -1,0 +1,110 @@
+"""The PyMC model of a trend: the one statement of its likelihood."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from zerofreq.inference.compiler.cache import source_stamp
+from zerofreq.inference.compiler.compiled import CompiledModel, Data, compile_model
+from zerofreq.results.named_priors import Prior
+from zerofreq.support.arrays import Array
+from zerofreq.trend import laws
+from zerofreq.trend.laws import LAWS, VOGEL
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+ERRORS = "weight", "shift1", "shift2", "width1", "width2"
+VECTORS = "state", "mode", *ERRORS
+_NUMBERS = "sign", "centre", "reach", "coldest", "usual_scatter"
+# The prior width of ln c, and the prior median of the scatter as a share of a typical error.
+LOG_REACH = 5.0
+SCATTER_SHARE = 0.25
+
+
+def model_data(law: str, points: Mapping[str, Array], sign: int) -> dict[str, Any]:
+    """Add the numbers that scale the default priors to the points."""
+    centre = points["mode"].mean()
+    scales = (centre, LOG_REACH) if LAWS[law].is_log else (np.exp(centre), np.exp(centre))
+    error = np.median(np.log(points["high"] / points["low"])) / 3.92
+    numbers = sign, *scales, points["state"].min(), SCATTER_SHARE * error
+    return {**points, **dict(zip(_NUMBERS, map(float, numbers), strict=True))}
+
+
+def pymc_model(name: str, priors: Mapping[str, Prior], data: Data) -> tuple["pm.Model", dict]:
+    """Return the model. Its first variable is the scatter, which the grid relies on.
+
+    The default priors are on the mean of the line over the states, ``level``, and on its signed
+    standard deviation, ``rise``. Those are hardly correlated, and mean the same in every law, so
+    that the evidence compares laws fairly. A prior on the intercept or the slope takes their place.
+    """
+    import pymc as pm
+    from pymc.distributions.shape_utils import change_dist_size
+
+    law, (intercept, slope, *_) = LAWS[name], LAWS[name].names
+    with pm.Model(coords={"point": range(len(data["state"]))}, model=None) as model:
+        states, modes, *errors = (pm.Data(key, data[key], dims="point") for key in VECTORS)
+        sign, centre, reach, coldest, usual = (pm.Data(key, data[key]) for key in _NUMBERS)
+
+        def free(key: str, default: Any = None) -> Any:
+            prior = change_dist_size(priors[key].dist, ()) if key in priors else default
+            return model.register_rv(prior, key)
+
+        scatter = free("scatter", pm.HalfCauchy.dist(usual))
+        pars = {VOGEL: free(VOGEL, pm.Uniform.dist(0, coldest))} if VOGEL in law.names else {}
+        basis = law.basis(states, pars, sign)
+        middle = basis.mean()
+        spread = ((basis - middle) ** 2).mean() ** 0.5
+        if slope in priors:
+            pars[slope] = free(slope)
+        else:
+            pars[slope] = pm.Deterministic(slope, pm.Normal("rise", 0, reach) / spread)
+        if intercept in priors:
+            pars[intercept] = free(intercept)
+        else:
+            level = pm.Normal("level", centre, reach)
+            pars[intercept] = pm.Deterministic(intercept, level - pars[slope] * middle)
+        line = law.line(states, pars, sign)
+        curve = pm.Deterministic("log_curve", line if law.is_log else np.log(line), dims="point")
+        model.register_rv(
+            measurement(curve, scatter, *errors), "log_value", observed=modes, dims="point"
+        )
+    return model, {VOGEL: coldest / 2}
+
+
+def measurement(curve: Any, scatter: Any, *errors: Any) -> Any:
+    """Return the distribution of y, the mode of a result's log, around the law's ln c.
+
+    p(y) = Σ wₖ N(y | ln c - shiftₖ, widthₖ² + scatter²). As a function of ln c, that is the
+    result's own posterior, convolved with the scatter.
+    """
+    import pymc as pm
+
+    weight, shift1, shift2, width1, width2 = errors
+    stds = [(width**2 + scatter**2) ** 0.5 for width in (width1, width2)]
+    # pm.NormalMixture would bring in matrices, which take minutes to compile instead of seconds.
+    return pm.CustomDist.dist(
+        weight, curve - shift1, stds[0], curve - shift2, stds[1], logp=_logp, random=_random
+    )
+
+
+def _logp(value: Any, weight: Any, mean1: Any, std1: Any, mean2: Any, std2: Any) -> Any:
+    import pymc as pm
+
+    first = np.log(weight) + pm.logp(pm.Normal.dist(mean1, std1), value)
+    second = np.log1p(-weight) + pm.logp(pm.Normal.dist(mean2, std2), value)
+    return first + pm.math.log1pexp(second - first)
+
+
+def _random(weight: Array, *normals: Array, rng: Any = None, size: Any = None) -> Array:
+    first, second = rng.normal(*normals[:2], size), rng.normal(*normals[2:], size)
+    return np.where(rng.random(first.shape) < weight, first, second)
+
+
+def compiled_model(law: str, priors: Mapping[str, Prior]) -> CompiledModel:
+    """Return the compiled model, which serves any number of points."""
+    key = None if priors else f"trend {law} {source_stamp(__file__, laws.__file__)}"
+    placeholder = dict.fromkeys(VECTORS, np.ones(2)) | dict.fromkeys(_NUMBERS, 1.0)
+    return compile_model(partial(pymc_model, law, priors, placeholder), f"the {law} law", key)

@@ -1,0 +1,121 @@
+"""Results become the points of a trend: a state, and a smooth form of each posterior."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+# A result class registers itself for loading when it is imported.
+import zerofreq.mean.result
+import zerofreq.sinusoid.result
+import zerofreq.splines.result
+import zerofreq.transport.result  # noqa: F401
+from zerofreq.errors import Caution, InputError, require_positive
+from zerofreq.results.estimate import Estimate
+from zerofreq.support.arrays import Array
+from zerofreq.support.provenance import Provenance
+from zerofreq.support.summary import Row
+
+MAX_MISMATCH = 0.05
+EM_STEPS = 100
+_RANKS = (np.arange(1000) + 0.5) / 1000
+
+
+def read_results(sources: Any) -> tuple[list[Estimate], list[str]]:
+    """Return estimates of one kind, and a name for each to use in messages."""
+    if isinstance(sources, str) or not isinstance(sources, Iterable):
+        raise InputError("A trend needs a list of results or saved files, one for each state.")
+    results, names = [], []
+    for number, source in enumerate(sources, 1):
+        names.append(f"result {number}")
+        if isinstance(source, str | os.PathLike):
+            from zerofreq.results.storage import restore
+
+            names[-1], source = os.fspath(source), restore(source)
+        if not isinstance(source, Estimate) or hasattr(source, "law"):
+            got = type(source).__name__
+            raise InputError(f"Expected an estimate at one state, but {names[-1]} is a {got}.")
+        results.append(source)
+    for what, found in (
+        ("of different kinds", [result.title.lower() for result in results]),
+        ("in different units", [result._unit(result.quantity) or "none" for result in results]),
+    ):
+        if len(set(found)) > 1:
+            listed = " and ".join(f"{x} ({names[found.index(x)]})" for x in dict.fromkeys(found))
+            raise InputError(f"The results are {what}: {listed}.")
+    return results, names
+
+
+def find_states(
+    results: Sequence[Estimate], names: Sequence[str], what: str, given: Any
+) -> tuple[Array, str, Provenance]:
+    """Return the temperature, length or volume of each result, and the unit that they state."""
+    stated, units = recorded(results, what)
+    if given is None:
+        if np.isnan(stated).any():
+            other = ", or --length (lengths=)" * (what == "volume")
+            raise InputError(
+                f"There is no {what} in {names[int(np.isnan(stated).argmax())]}. Give one for each "
+                f"result, in their order, with --{what} (in Python {what}s=){other}."
+            )
+        if len(units) > 1:
+            listed = " and ".join(sorted(units))
+            raise InputError(f"The {what}s are in different units: {listed}. Give them in one.")
+        states = stated
+    else:
+        states = np.array([require_positive(f"Each {what}", value) for value in np.ravel(given)])
+        if len(states) != len(results):
+            raise InputError(f"Got {len(states)} {what}s for {len(results)} results.")
+    if len(twins := np.argwhere(np.triu(abs(states[:, None] / states - 1) < 1e-6, 1))):
+        i, j = twins[0]
+        raise InputError(
+            f"The {what} {states[i]:g} is repeated, in {names[i]} and {names[j]}. "
+            "Estimate the runs of one state together, as one result."
+        )
+    unit, warnings = units.pop() if len(units) == 1 else "", []
+    if unit and (wrong := abs(stated / states - 1) > MAX_MISMATCH).any():
+        i = int(wrong.argmax())
+        text = f"The {what} {states[i]:g} was used as given, but {names[i]} says {stated[i]:g}."
+        unit, warnings = "", [Caution("input-mismatch", text)]
+    source = "from the results" if given is None else "given"
+    row = Row(f"{what}s", ", ".join(f"{state:g}" for state in states), source)
+    return states, unit, Provenance(inputs=(row,), warnings=tuple(warnings))
+
+
+def recorded(results: Sequence[Estimate], what: str) -> tuple[Array, set[str]]:
+    """Return one of the inputs of each result, or NaN, and the units that occur."""
+    texts = [{row.label: row.text for row in result.inputs}.get(what, "nan") for result in results]
+    parts = [text.partition(" ") for text in texts]
+    return np.array([float(part[0]) for part in parts]), {part[2] for part in parts} - {""}
+
+
+def summarise(results: Sequence[Estimate], names: Sequence[str]) -> dict[str, Array]:
+    """Return the columns of ``two_normals``, and the median and 95 % interval of each result."""
+    rows = []
+    for result, name in zip(results, names, strict=True):
+        draws = result._posterior.draws[result.quantity]
+        if not (np.isfinite(draws).all() and draws.min() > 0):
+            raise InputError(f"A trend needs positive values, but {name} may be {draws.min():.2g}.")
+        low, median, high = np.quantile(draws, [0.025, 0.5, 0.975])
+        rows.append(two_normals(np.log(draws)) | {"low": low, "median": median, "high": high})
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def two_normals(draws: Array) -> dict[str, float]:
+    """Fit Σ wₖ N(mode + shiftₖ, widthₖ²) to draws, by expectation maximisation."""
+    x, std = np.quantile(draws, _RANKS), draws.std()
+    weights, means = np.array([[0.7], [0.3]]), np.array([[np.median(x)], [x.mean()]])
+    widths = std * np.array([[0.6], [1.5]])
+    for _ in range(EM_STEPS):
+        parts = weights / widths * np.exp(-(((x - means) / widths) ** 2) / 2) + 1e-300
+        shares = parts / parts.sum(axis=0)
+        counts = shares.sum(axis=1, keepdims=True)
+        weights, means = counts / len(x), shares @ x[:, None] / counts
+        variances = (shares * (x - means) ** 2).sum(axis=1, keepdims=True) / counts
+        widths = np.sqrt(np.maximum(variances, (0.05 * std) ** 2))  # no spike on a few draws
+    mode = x[parts.sum(axis=0).argmax()]
+    values = mode, weights[0, 0], *(means[:, 0] - mode), *widths[:, 0]
+    return dict(
+        zip(("mode", "weight", "shift1", "shift2", "width1", "width2"), values, strict=True)
+    )

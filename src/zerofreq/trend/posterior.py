@@ -1,0 +1,110 @@
+"""The draws of a trend, and its groups for ArviZ."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from zerofreq.errors import InputError
+from zerofreq.inference.compiler.compiled import Data
+from zerofreq.inference.groups import draws_group, series_group
+from zerofreq.inference.laplace import Gaussian
+from zerofreq.inference.posterior import Component, Mixture, Sample, Sampling
+from zerofreq.results.named_priors import Prior, uncompiled
+from zerofreq.support.arrays import Array
+from zerofreq.trend.fitting import Resampled, resample
+from zerofreq.trend.model import ERRORS, compiled_model, measurement, pymc_model
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False)
+class TrendPosterior:
+    """One law on one set of points. ``boltzmann`` turns a temperature into an energy."""
+
+    law: str
+    priors: Mapping[str, Prior]
+    data: Data
+    sampling: Sampling
+    boltzmann: float
+
+    @cached_property
+    def resampled(self) -> Resampled:
+        """The Laplace draws, which also give the evidence, and the scales for NUTS."""
+        return resample(compiled_model(self.law, self.priors), self.data, self.sampling)
+
+    @cached_property
+    def nuts(self) -> Sample | None:
+        """One run on all parameters, the scatter among them."""
+        if self.sampling.method != "nuts":
+            return None
+        points = np.concatenate(self.resampled.points)
+        around = Gaussian(points.mean(axis=0), np.cov(points.T))
+        whole = Component(compiled_model(self.law, self.priors), self.data, around)
+        return Mixture([whole], self.sampling).sample
+
+    @cached_property
+    def draws(self) -> dict[str, Array]:
+        """The draws of each quantity, by chain and draw."""
+        points = self.resampled.points
+        points = self.nuts.points[0].reshape(points.shape) if self.nuts else points
+        draws = compiled_model(self.law, self.priors).evaluate(points, self.data)
+        if "activation_temperature" in draws:
+            draws["activation_energy"] = self.boltzmann * draws["activation_temperature"]
+        return draws
+
+    @cached_property
+    def pareto_k(self) -> float | None:
+        """See ``Estimate.pareto_k``."""
+        from arviz_stats.base import array_stats
+
+        ratios = self.resampled.log_ratios
+        with np.errstate(all="ignore"):
+            return None if self.nuts else float(array_stats.psislw(-ratios[ratios > -np.inf])[1])
+
+    def groups(self, estimate: Any) -> dict[str, "xr.Dataset"]:
+        """Return the groups of the estimate's DataTree."""
+        points = np.arange(len(self.data["state"]))
+        constant = {name: self.data[name] for name in ("state", "low", "median", "high", *ERRORS)}
+        return {
+            "posterior": draws_group(self.draws, point=points),
+            "observed_data": series_group("point", points, log_value=self.data["mode"]),
+            "constant_data": series_group("point", points, **constant),
+        } | ({"sample_stats": draws_group(self.nuts.stats)} if self.nuts else {})
+
+    def extra_groups(self, estimate: Any, names: tuple[str, ...]) -> dict[str, "xr.Dataset"]:
+        """Make some of ``EXTRA_GROUPS``."""
+        import pymc as pm
+
+        model, draws, mode = self.pymc_model(estimate), self.draws, uncompiled()
+        rng, shape = np.random.default_rng([self.sampling.seed, 2]), draws["scatter"].shape
+        errors = (self.data[name] for name in ERRORS)
+        measured = measurement(draws["log_curve"], draws["scatter"][..., None], *errors)
+        made: dict[str, dict[str, Array]] = {}
+        if "log_likelihood" in names:
+            terms = pm.logp(measured, self.data["mode"])
+            made["log_likelihood"] = {"log_value": terms.eval(mode=mode)}
+        if "log_prior" in names:
+            logps = {rv.name: pm.logp(rv, draws[rv.name]) for rv in model.free_RVs}
+            made["log_prior"] = {name: logp.eval(mode=mode) for name, logp in logps.items()}
+        if "posterior_predictive" in names:
+            made["posterior_predictive"] = {"log_value": pm.draw(measured, 1, rng, mode=mode)}
+        if "prior_predictive" in names:
+            if not all(prior.is_proper for prior in self.priors.values()):
+                raise InputError("Flat priors have no prior_predictive: name the other groups.")
+            variables = [*model.free_RVs, *model.deterministics, model["log_value"]]
+            with np.errstate(invalid="ignore"):  # a line in 1/L may go below zero
+                values = pm.draw(variables, draws["scatter"].size, rng, mode=mode)
+            pairs = zip(variables, values, strict=True)
+            made["prior"] = {rv.name: x.reshape(shape + x.shape[1:]) for rv, x in pairs}
+            made["prior_predictive"] = {"log_value": made["prior"].pop("log_value")}
+        points = np.arange(len(self.data["state"]))
+        return {name: draws_group(values, point=points) for name, values in made.items()}
+
+    def pymc_model(self, estimate: Any) -> "pm.Model":
+        """Return a new copy of the model, with its data."""
+        return pymc_model(self.law, self.priors, self.data)[0]

@@ -1,0 +1,172 @@
+"""The estimate of a trend, and its predictions."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from zerofreq.errors import InputError, require_probability
+from zerofreq.results.estimate import Estimate, Plots
+from zerofreq.results.registry import saved
+from zerofreq.support.arrays import Array, frozen
+from zerofreq.support.summary import Row, from_to, plus_minus
+from zerofreq.trend.laws import BOLTZMANN, LAWS
+
+MIN_CHANCE = 0.01
+_ONE_SIGMA = ndtr([-1, 0, 1])
+
+
+@saved
+@dataclass(frozen=True)
+class LawFit:
+    """How one law fares: its ``probability`` among those asked for, and the tests of its fit."""
+
+    law: str
+    probability: float
+    log_evidence: float
+    misfit_chance: float
+    curvature_chance: float
+
+
+@saved
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The median, half the 68 % interval, and an interval. Each has the shape of ``state``."""
+
+    state: Any
+    value: Any
+    std: Any
+    interval: tuple[Any, Any]
+
+
+@saved
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TrendEstimate(Estimate):
+    """A law through the results at several ``states``.
+
+    ``laws`` holds all that were fitted, the most probable first, and the rest describes that one.
+    ``rises`` says that the activation energy has a minus sign in the law. ``predictions`` are those
+    to print. The tails are heavy, so each figure is a median ± half the 68 % interval.
+    """
+
+    name: str
+    laws: tuple[LawFit, ...]
+    states: Array
+    rises: bool
+    value_unit: str
+    state_unit: str
+    energy_unit: str
+    predictions: tuple[Prediction, ...] = ()
+
+    _labels: ClassVar = {"vogel_temperature": "Vogel temperature", "log_prefactor": "ln A"}
+
+    @property
+    def law(self) -> str:
+        """The name of the law."""
+        return self.laws[0].law
+
+    @property
+    def quantity(self) -> str:  # type: ignore[override]
+        """The activation energy, the exponent, or the value in an infinite box."""
+        return LAWS[self.law].quantity
+
+    @property
+    def title(self) -> str:
+        return f"{LAWS[self.law].title} trend of the {self.name}"
+
+    @property
+    def value(self) -> float:
+        """The main quantity, in ``unit``."""
+        return self._moments(self.quantity)[0]
+
+    @property
+    def std(self) -> float:
+        """The error of ``value``."""
+        return self._moments(self.quantity)[1]
+
+    @property
+    def unit(self) -> str:
+        """The unit of ``value``."""
+        return self._unit(self.quantity)
+
+    @property
+    def parameters(self) -> dict[str, tuple[float, float]]:
+        """The value and the error of each parameter, by name."""
+        names = self.quantity, *LAWS[self.law].names[1:], LAWS[self.law].names[0], "scatter"
+        return {name: self._moments(name) for name in names}
+
+    def predict(self, state: ArrayLike, prob: float = 0.95, *, scatter: bool = False) -> Prediction:
+        """Return the coefficient at one or more temperatures, or box lengths up to ``inf``.
+
+        That is the curve of the law. ``scatter`` adds how far a single state may lie from it.
+        """
+        law, tail = LAWS[self.law], (1 - require_probability(prob)) / 2
+        try:
+            states = frozen(state)
+        except (TypeError, ValueError):
+            states = frozen(np.nan)
+        if not np.all((states > 0) & (np.isfinite(states) | (not law.is_log))):
+            raise InputError(f"The {law.state} to predict at must be positive, got {state!r}.")
+        draws = {name: self._posterior.draws[name].ravel() for name in self.parameters}
+        noise = np.random.default_rng([self.settings["seed"], 3]).normal(
+            0, draws["scatter"] * scatter
+        )
+        with np.errstate(all="ignore"):  # at or below T₀ a draw is 0 or infinite
+            line = law.line(states[..., None], draws, -1 if self.rises else 1)
+            values = (np.exp(line) if law.is_log else line) * np.exp(noise)
+            levels = [*_ONE_SIGMA, tail, 1 - tail]
+            below, value, above, low, high = np.quantile(values, levels, axis=-1, method="nearest")
+            columns = states, value, (above - below) / 2, low, high
+        shaped = [frozen(column) if states.ndim else float(column) for column in columns]
+        return Prediction(shaped[0], shaped[1], shaped[2], (shaped[3], shaped[4]))
+
+    def _moments(self, name: str) -> tuple[float, float]:
+        below, median, above = np.quantile(self._posterior.draws[name], _ONE_SIGMA)
+        return float(median), float(above - below) / 2
+
+    def _label(self, name: str) -> str:
+        if name == "infinite_value":
+            return f"{self.name}, infinite box"
+        return self._labels.get(name, name.replace("_", " "))
+
+    def _unit(self, name: str) -> str:
+        units = {"activation_energy": self.energy_unit, "infinite_value": self.value_unit}
+        units["size_slope"] = self.state_unit and f"{self.value_unit} {self.state_unit}".strip()
+        return self.state_unit if name.endswith("temperature") else units.get(name, "")
+
+    def _rows(self) -> list[Row]:
+        law, best, figures = LAWS[self.law], self.laws[0], self.parameters
+        scatter, limit = figures.pop("scatter")[0], self.interval(0.9, "scatter")[1]
+        rows = [Row(self._label(n), plus_minus(*x, self._unit(n))) for n, x in figures.items()]
+        rows.insert(1, self._interval_row())
+        if "activation_energy" in figures and self.energy_unit != "ε":
+            kelvin = np.array(figures["activation_temperature"])
+            others = [unit for unit in BOLTZMANN if unit not in ("ε", self.energy_unit)]
+            rows[2:2] = [Row(f"  in {u}", plus_minus(*BOLTZMANN[u] * kelvin)) for u in others]
+        rows.append(Row("extra scatter", f"{scatter:.1%}", f"likely below {limit:.1%}"))
+        for one in self.predictions:
+            inside = self.states.min() <= one.state <= self.states.max()
+            remark = f"95 %: {from_to(one.interval, one.std)}{'' if inside else ', extrapolated'}"
+            figure = plus_minus(one.value, one.std, self.value_unit)
+            rows.append(Row(f"at {one.state:g} {self.state_unit}".strip(), figure, remark))
+        formula = law.formula.format("-" if self.rises else "+")
+        rows.append(Row("law", formula, f"{len(self.states)} states, by {self.method}"))
+        for test, chance in ("misfit", best.misfit_chance), ("curvature", best.curvature_chance):
+            if not np.isnan(chance):
+                rows.append(Row(f"chance of the {test}", f"{chance:.2g}", f"target > {MIN_CHANCE}"))
+        for fit in self.laws if len(self.laws) > 1 else ():
+            remark = "does not fit" * (min(fit.misfit_chance, fit.curvature_chance) < MIN_CHANCE)
+            rows.append(Row(f"probability of {fit.law}", f"{fit.probability:.1%}", remark))
+        return rows
+
+    def _plots(self) -> Plots:
+        from zerofreq.trend.plots import PLOTS
+
+        return PLOTS
+
+    def _json_names(self) -> list[str]:
+        names = """quantity value std unit parameters law laws name states rises value_unit
+            state_unit energy_unit predictions"""
+        return names.split()
