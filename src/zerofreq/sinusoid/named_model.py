@@ -106,6 +106,7 @@ def _build(priors: Mapping[str, Prior], data: Data, standardize: Any = None) -> 
         adapt = standardize or (lambda _, transform: transform)
 
         def free(name: str, low: float, high: float) -> Any:
+            logp: Callable[[Any], Any]
             if prior := priors.get(name):
                 logp, draw = prior.logp, prior.draw
                 low, high = max(low, prior.low), min(high, prior.high)

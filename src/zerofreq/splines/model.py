@@ -27,6 +27,7 @@ def observe(
     import pymc as pm
     import pytensor.tensor as pt
 
+    from zerofreq.splines.gaussian import GaussianLogLikelihood
     from zerofreq.splines.process import observe_sequences
 
     def held(name: str) -> Any:
@@ -39,8 +40,12 @@ def observe(
     else:
         acf = pt.inc_subtensor(curve[0], held("nugget"))
         index = [held("index")] if likelihood == "dense" else []
-        labels = ("sequence", "time") if labelled else None
-        observe_sequences(acf, held("sequences"), index, unknown_mean, labels)
+        if labelled:
+            observe_sequences(acf, held("sequences"), index, unknown_mean)
+        else:  # a fit draws no data, so needs only the density
+            pm.Potential(
+                "y", GaussianLogLikelihood(unknown_mean)(acf, held("sequences"), *index)[0]
+            )
 
 
 def pymc_model(likelihood: str, size: int, flat: bool, unknown_mean: bool) -> "pm.Model":

@@ -12,9 +12,7 @@ from zerofreq.splines.gaussian import GaussianLogLikelihood
 from zerofreq.support.arrays import Array
 
 
-def observe_sequences(
-    acf: Any, sequences: Any, index: list[Any], unknown_mean: bool, dims: Any
-) -> None:
+def observe_sequences(acf: Any, sequences: Any, index: list[Any], unknown_mean: bool) -> None:
     """Add ``y`` to the enclosing model. ``index`` is empty for even times.
 
     With an unknown mean the data are deviations from their own, and so are the draws.
@@ -38,7 +36,7 @@ def observe_sequences(
         random=random,
         signature=f"(l),(m,n){',(n,n)' * len(index)}->(m,n)",
         observed=sequences,
-        dims=dims,
+        dims=("sequence", "time"),
     )
 
 
