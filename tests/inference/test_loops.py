@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 import zerofreq as zf
 from zerofreq.inference.compiler.kernel import as_functions, compile_functions, compiler_settings
 from zerofreq.inference.compiler.loops import UnsupportedGraphError, as_loops
+from zerofreq.integral.building import compiled_model, pymc_model
 from zerofreq.integral.cutoffs import Windows
 from zerofreq.integral.family import SwitchedModel
-from zerofreq.integral.likelihood import compiled_model, pymc_model
 
 A, X = pt.dscalar(), pt.dvector()
 VALUES = np.array(0.7), np.array([0.2, 1.5, 3.0])
@@ -33,6 +33,27 @@ def test_every_operation():
     expected = by_pytensor([A, X], outputs, *VALUES)
     for ours, theirs in zip(as_loops([A, X], outputs)(*VALUES), expected, strict=True):
         assert (ours.shape, ours.dtype) == (theirs.shape, theirs.dtype)
+        assert_allclose(ours, theirs, rtol=1e-13)
+
+
+def test_axes_of_a_fixed_length_are_unrolled():
+    vector = pt.tensor(shape=(3,))
+    table = pt.exp(-X[:, None] * vector) * np.array([1.0, 2, 3])
+    outputs = [table, table.T, table.sum(), table.sum(0), table.sum(1), table[:, 1], vector[::-1]]
+    outputs += [table @ vector, X @ table, vector.sum() * X, pt.inc_subtensor(vector[1:], A)]
+    outputs += [
+        pt.set_subtensor(vector[0], A),
+        pt.zeros((X.shape[0], 2)) + A,
+        vector.reshape((3, 1)),
+    ]
+    outputs += [
+        pt.concatenate([vector, vector[:1]]),
+        pytensor.grad((table[:, 0] * table.sum(1)).sum(), vector),
+    ]
+    values = np.array(0.7), np.array([0.2, 1.5, 3.0, 0.1]), np.array([0.3, -1.0, 2.0])
+    expected = by_pytensor([A, X, vector], outputs, *values)
+    for ours, theirs in zip(as_loops([A, X, vector], outputs)(*values), expected, strict=True):
+        assert ours.shape == theirs.shape
         assert_allclose(ours, theirs, rtol=1e-13)
 
 
@@ -58,7 +79,7 @@ def test_a_compiled_model_equals_pymcs_own_derivatives(ar1, model):
     density = compiled_model(model, None).density(data)
     point = density.start + 1e-4 * np.arange(len(density.start))
 
-    built = pymc_model(model, None, data)[0]
+    built = pymc_model(model, None, data)
     logp = built.logp()
     gradient = pt.stack(pytensor.grad(logp, built.value_vars))
     hessian = pt.stack(

@@ -1,6 +1,7 @@
 import arviz_plots as azp
 import arviz_stats as azs
 import numpy as np
+import pymc as pm
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -82,3 +83,39 @@ def test_impossible_groups_are_refused(spectrum):
         result.extend("prior_predictive")
     with pytest.raises(zf.InputError, match="Known are log_likelihood"):
         result.extend("likelihood")
+
+
+def pit_distance(result):
+    """How far the ranks of the data among their predictive draws are from uniform."""
+    tree = result.extend("posterior_predictive").idata
+    below = tree["posterior_predictive"]["spectrum"] < tree["observed_data"]["spectrum"]
+    return stats.kstest(below.mean(["chain", "draw"]).values, "uniform").pvalue
+
+
+def test_a_predictive_check_passes_a_correct_model_and_rejects_a_wrong_one():
+    # Past the cutoff, the floor leaves the bell.
+    spectrum = zf.compute_spectrum(zf.synthetic.generate("gaussian", 16, 4096))
+    assert pit_distance(zf.estimate_acint(spectrum, QUAD, fcut=0.06)) > 0.05
+    assert pit_distance(zf.estimate_acint(spectrum, zf.ExpPolyModel([0]), fcut=0.06)) < 1e-4
+
+
+@pytest.mark.parametrize("model", [None, QUAD], ids=str)
+def test_after_a_scan_arviz_scores_what_the_true_spectrum_does(model):
+    spectrum = zf.compute_spectrum(zf.synthetic.generate("exponential", 4, 4096))
+    result = zf.estimate_acint(spectrum, model, draws=500)
+    tree = result.extend().idata
+    seen, shapes = tree["observed_data"]["spectrum"], tree["constant_data"]["shapes"].values
+    truth = stats.gamma(
+        shapes, scale=zf.synthetic.SMOOTH["exponential"](seen["freq"].values) / shapes
+    )
+    loo = azs.loo(tree)
+    assert loo.elpd == pytest.approx(truth.logpdf(seen.values).sum(), abs=6)
+    assert 0.5 < loo.p < 6
+    assert pit_distance(result) > 0.05
+    assert azs.psense_summary(tree, var_names=["acint"])["prior"]["acint"] < 0.05
+
+
+def test_prior_sensitivity_finds_a_prior_that_fights_the_data(spectrum):
+    result = zf.estimate_acint(spectrum, QUAD, fcut=FCUT, priors={"b0": pm.Normal.dist(2.5, 0.1)})
+    tree = result.extend("log_prior", "log_likelihood").idata
+    assert azs.psense_summary(tree, var_names=["acint"])["prior"]["acint"] > 0.2

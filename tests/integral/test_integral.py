@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import zerofreq as zf
+from zerofreq.integral.building import compiled_model
 from zerofreq.integral.cutoffs import Windows
 from zerofreq.integral.goodness import cost_zscore
-from zerofreq.integral.likelihood import compiled_model
 
 QUAD = zf.ExpPolyModel([0, 2])
 

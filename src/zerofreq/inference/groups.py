@@ -14,12 +14,14 @@ BAND_QUANTILES = [0.025, 0.5, 0.975]
 
 
 def draws_group(draws: Mapping[str, Any], **coords: Any) -> "xr.Dataset":
-    """Label arrays by chain and draw. Any further axis is the one dimension in ``coords``."""
+    """Label arrays by chain and draw. A further axis is the dimension in ``coords``, if any."""
     import xarray as xr
 
-    dims = ["chain", "draw", *coords]
+    def dims(name: str, ndim: int) -> list[str]:
+        return ["chain", "draw", *(coords or (f"{name}_dim_{axis}" for axis in range(ndim)))][:ndim]
+
     chains, length = next(iter(draws.values())).shape[:2]
-    variables = {name: (dims[: value.ndim], np.array(value)) for name, value in draws.items()}
+    variables = {name: (dims(name, value.ndim), np.array(value)) for name, value in draws.items()}
     return xr.Dataset(variables, {"chain": range(chains), "draw": range(length), **coords})
 
 

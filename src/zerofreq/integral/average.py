@@ -76,7 +76,8 @@ def average(scans: list[WeightedScan], sampling: Sampling, settings: dict) -> Ac
     sampler = None
     if sampling.method == "nuts":
         draws, sample = posterior.draws, posterior.mixture.sample
-        pars, derived = _of_draws(draws, par_names), _of_draws(draws, derived_names)
+        pars = _of_draws(draws, scans[0].fitter.variables if par_names else ())
+        derived = _of_draws(draws, derived_names)
         moments = {name: _mean_std(draws[name]) for name in moments}
         owner = np.repeat(np.arange(len(scans)), [len(scan.fits) for scan in scans])[sample.origin]
         for number in np.flatnonzero(np.bincount(owner.ravel()) > 1):
@@ -121,5 +122,5 @@ def _mean_std(draws: Array) -> tuple[float, float]:
 def _of_draws(draws: dict[str, Array], names: tuple[str, ...]) -> Gaussian:
     if not names:
         return _NOTHING
-    table = np.array([draws[name].ravel() for name in names])
+    table = np.hstack([draws[name].reshape(draws["acint"].size, -1) for name in names]).T
     return Gaussian(table.mean(axis=1), np.atleast_2d(np.cov(table)))

@@ -57,7 +57,10 @@ def without_leakage(fits: FamilyFits, spectrum: Spectrum) -> FamilyFits:
 
     # Scaling the level, the prior and the likelihood alike only shifts each posterior.
     gain = 1 + min(max(leakage, -MAX_CORRECTION), MAX_CORRECTION)
-    data = fits.data | {"kept": fits.data["kept"] / gain, "level": fits.data["level"] * gain}
+    data = fits.data | {
+        "kept": fits.data["kept"] / gain,
+        "prior_level": fits.data["prior_level"] * gain,
+    }
     means = fits.means.copy()
     means[..., 0] += math.log(gain)
     return replace(fits, data=data, means=means, leakage=leakage)

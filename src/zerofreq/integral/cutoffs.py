@@ -73,7 +73,7 @@ class Windows:
             "amplitudes": self.spectrum.amplitudes[:count],
             "shapes": self.shapes[:count],
             "weights": weights,
-            "level": self.level,
+            "prior_level": self.level,
             "fcut": fcut,
         }
         return Window(fcut, float(weights.sum()), data)

@@ -18,9 +18,9 @@ from zerofreq.inference.compiler.compiled import CompiledModel
 from zerofreq.inference.laplace import Gaussian
 from zerofreq.inference.posterior import Component
 from zerofreq.integral import family
+from zerofreq.integral.building import compiled_model, pymc_model
 from zerofreq.integral.cutoffs import MIN_WEIGHT, CutoffGrid, Windows, switch
 from zerofreq.integral.family import RationalModel
-from zerofreq.integral.likelihood import compiled_model, pymc_model
 from zerofreq.spectra.bins import Bins
 from zerofreq.support.arrays import Array
 
@@ -91,10 +91,10 @@ class FamilyFits:
         laplace = Gaussian(self.means[place], self.covars[place])
         return Component(self.model, data, laplace, self.weights[place], self.members[member].name)
 
-    def pymc_model(self, member: int, fcut: float) -> "pm.Model":
+    def pymc_model(self, member: int, fcut: float, mutable: bool = False) -> "pm.Model":
         """Return the PyMC model of a member at the nearest cutoff, with only its own terms."""
         data = self.component(member, int(abs(np.log(self.cutoffs / fcut)).argmin())).data
-        return pymc_model(self.members[member], None, data)[0]
+        return pymc_model(self.members[member], None, data, mutable)
 
 
 def fit_family(
@@ -118,7 +118,7 @@ def fit_family(
     }
     vectors["weights"] = weights / bursts[:, None]
     numbers: dict[str, Any] = {
-        "level": windows.level,
+        "prior_level": windows.level,
         "timestep": spectrum.timestep,
         "kept": 1.0,
         "fcut": cutoffs,

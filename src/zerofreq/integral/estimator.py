@@ -1,6 +1,6 @@
 """``estimate_acint``: scan the cutoffs, weigh the fits, and judge the result."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypedDict
 
@@ -11,14 +11,14 @@ from zerofreq.errors import Caution, FitError, InputError, require_positive
 from zerofreq.inference.posterior import Sampling
 from zerofreq.integral import family
 from zerofreq.integral.average import WeightedScan, average
+from zerofreq.integral.building import Priors, Start, check_models, describe_priors, own_part
 from zerofreq.integral.corrections import with_slow_component, without_leakage
 from zerofreq.integral.cutoffs import CutoffGrid, Windows
 from zerofreq.integral.default import fit_family
-from zerofreq.integral.likelihood import Priors, check_models, describe_priors, own_priors
 from zerofreq.integral.models import SpectrumModel
 from zerofreq.integral.pooling import pool
 from zerofreq.integral.result import MAX_ZSCORE, AcintEstimate
-from zerofreq.integral.scan import Fitter
+from zerofreq.integral.scan import SEARCH_EVERY, Failure, Fit, Fitter
 from zerofreq.integral.verdict import judge, without_echoes
 from zerofreq.spectra.spectrum import Spectrum
 from zerofreq.support.summary import plain
@@ -35,6 +35,7 @@ class FitOptions(TypedDict, total=False):
     priors: Priors
     switch_exponent: float
     tail: str
+    start: Start
     neff_min: float | None
     neff_max: float | Literal["auto"] | None
     fcut_min: float | None
@@ -53,6 +54,7 @@ def estimate_acint(
     switch_exponent: float = 8.0,
     *,
     tail: str = "auto",
+    start: Start = None,
     neff_min: float | None = None,
     neff_max: float | Literal["auto"] | None = "auto",
     fcut_min: float | None = None,
@@ -82,6 +84,8 @@ def estimate_acint(
     tail
         Whether the ACF has a t^(-3/2) tail, for the recommended estimator: "auto" weighs fits
         with and without one, "none" rules it out, and "power" assumes it.
+    start
+        Values of a named model's parameters, by name, from which to search for its mode too.
     neff_min, neff_max, fcut_min, fcut_max
         Limits on the scan, in points of the fit or in frequency. By default a named model stops
         at 1000 points, as in STACIE, and the recommended estimator has no limit.
@@ -99,8 +103,10 @@ def estimate_acint(
     windows = Windows(spectrum, switch_exponent)
     settings = {"fcut": fcut, "switch_exponent": switch_exponent, **vars(grid), **vars(sampling)}
     if model is None:
-        if priors is not None:
-            raise InputError("priors belong to a model: name one, such as ExpPolyModel([0, 2]).")
+        if priors is not None or start is not None:
+            raise InputError(
+                "priors and start belong to a model: name one, such as ExpPolyModel([0, 2])."
+            )
         fits = fit_family(windows, family.members(tail), grid, fcut)
         fits = without_leakage(with_slow_component(fits, windows.spectrum), windows.spectrum)
         described = {"model": "default", "tail": tail, "priors": "default"}
@@ -112,9 +118,11 @@ def estimate_acint(
                 "tail is an option of the default. For a named one, see LongTailModel."
             )
         models: list[Any] = list(model) if isinstance(model, list | tuple) else [model]
-        check_models(models, priors)
-        fitters = [Fitter(windows, item, own_priors(item, priors)) for item in models]
-        scans, failures = _scan_all(fitters, grid, fcut)
+        check_models(models, priors, start)
+        fitters = [
+            Fitter(windows, item, own_part(item, priors), own_part(item, start)) for item in models
+        ]
+        scans, failures = _scan_all(fitters, grid, fcut, method == "nuts")
         described = {"model": " + ".join(m.name for m in models), "priors": describe_priors(priors)}
         result = average(scans, sampling, plain(described | settings))
         doubts = [*judge(result, [scan.fitter.model for scan in scans]), *failures]
@@ -122,14 +130,14 @@ def estimate_acint(
 
 
 def _scan_all(
-    fitters: list[Fitter], grid: CutoffGrid, fcut: float | None
+    fitters: list[Fitter], grid: CutoffGrid, fcut: float | None, samples: bool
 ) -> tuple[list[WeightedScan], list[Caution]]:
     """Scan and weigh each model. Some models may fail, but not all."""
     cutoffs = [fitter.cutoffs(grid) if fcut is None else [] for fitter in fitters]
     scans, errors = [], []
     for fitter, own_cutoffs in zip(fitters, cutoffs, strict=True):
         try:
-            fits, failures = fitter.scan(own_cutoffs) if fcut is None else ([fitter.fit(fcut)], [])
+            fits, failures = _scan(fitter, own_cutoffs, fcut, samples)
         except FitError as error:
             errors.append(str(error))
             continue
@@ -140,7 +148,36 @@ def _scan_all(
     merits = np.array([_soundness(scan) for scan in scans])
     shares = softmax(np.maximum(merits, merits.max() - 100))  # none is exactly zero
     scans = [replace(s, weights=s.weights * share) for s, share in zip(scans, shares, strict=True)]
-    return scans, [Caution("model-failed", f"{error} It is left out.") for error in errors]
+    failed = [Caution("model-failed", f"{error} It is left out.") for error in errors]
+    return scans, [*failed, *(caution for scan in scans for caution in _rival_modes(scan))]
+
+
+def _scan(
+    fitter: Fitter, cutoffs: list[float], fcut: float | None, samples: bool
+) -> tuple[list[Fit], list[Failure]]:
+    """A sampler needs no regular mode, so for it rough fits will do when there is none."""
+
+    def run(rough: bool) -> tuple[list[Fit], list[Failure]]:
+        return fitter.scan(cutoffs, rough) if fcut is None else ([fitter.fit(fcut, rough)], [])
+
+    try:
+        return run(rough=False)
+    except FitError:
+        if not samples:
+            raise
+        return run(rough=True)
+
+
+def _rival_modes(scan: WeightedScan) -> Iterator[Caution]:
+    """Judge by the fit nearest to the heaviest at which the modes were sought."""
+    nearest = min(round(scan.weights.argmax() / SEARCH_EVERY), (len(scan.fits) - 1) // SEARCH_EVERY)
+    if (fit := scan.fits[nearest * SEARCH_EVERY]).rival:
+        yield Caution(
+            "several-modes",
+            f"{scan.fitter.model.name} has another mode, with {fit.rival[0]:.0%} of the mass "
+            f"and an integral of {fit.rival[1]:.3g} instead of {fit.acint:.3g}. The interval may "
+            "leave it out. Decide between them with a prior, or simplify the model.",
+        )
 
 
 def _soundness(scan: WeightedScan) -> float:

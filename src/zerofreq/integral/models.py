@@ -13,6 +13,8 @@ from zerofreq.support.arrays import Array
 Moments = dict[str, tuple[float, float]]
 """The mean and standard deviation of quantities, by name."""
 
+_SHORTCUTS = ["name", "_derived", "_moments", "_penalty", "_check"]
+
 
 class SpectrumModel(ABC):
     """A model spectrum: its priors and an expression. Its value at zero is the integral.
@@ -28,9 +30,19 @@ class SpectrumModel(ABC):
     ...         return height * pt.exp(-((freqs / width) ** 2))
     """
 
+    def __init_subclass__(cls) -> None:
+        """What a built-in model knows about its own formula does not hold for a changed one."""
+        changed = {"priors": ["par_names"], "amplitudes": _SHORTCUTS}
+        for method, names in changed.items():
+            if method in vars(cls) and not cls.__module__.startswith("zerofreq."):
+                for name in names:
+                    owner = next(base for base in cls.__mro__ if name in vars(base))
+                    if owner.__module__.startswith("zerofreq."):
+                        setattr(cls, name, vars(SpectrumModel)[name])
+
     @abstractmethod
     def priors(self, level: Any, fcut: Any) -> dict[str, Any]:
-        """Return a scalar PyMC ``.dist()`` for each parameter, by name.
+        """Return a PyMC ``.dist()`` for each parameter, by name: a scalar, or a vector.
 
         ``level`` is the mean of the first few amplitudes, and ``fcut`` is the cutoff. Priors
         that are stated in terms of these two work in any units.
@@ -42,7 +54,7 @@ class SpectrumModel(ABC):
 
     @property
     def par_names(self) -> tuple[str, ...]:
-        """The names of the parameters, in the order of ``result.pars``."""
+        """The names of the parameters, in the order in which ``result.pars`` lists them."""
         import pytensor.tensor as pt
 
         return tuple(self.priors(pt.dscalar("level"), pt.dscalar("fcut")))

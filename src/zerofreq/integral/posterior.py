@@ -29,7 +29,7 @@ class IntegralPosterior:
 
     mixture: Mixture
     windows: Windows
-    builders: Mapping[str, Callable[[float], "pm.Model"]]
+    builders: Mapping[str, Callable[..., "pm.Model"]]
 
     @cached_property
     def draws(self) -> dict[str, Array]:

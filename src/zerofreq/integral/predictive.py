@@ -67,11 +67,13 @@ def _log_prior(posterior: IntegralPosterior, _: Any) -> dict[str, Array]:
     for index, points in sample.points.items():
         fit = mixture.components[index]
         if fit.kind not in built:
-            model = remove_value_transforms(posterior.builders[fit.kind](fit.data["fcut"]))
+            model = remove_value_transforms(
+                posterior.builders[fit.kind](fit.data["fcut"], mutable=True)
+            )
             built[fit.kind] = model, model.compile_logp(model.free_RVs, sum=False, mode=UNCOMPILED)
         model, logp = built[fit.kind]
         names = [variable.name for variable in model.free_RVs]
-        for name in ("level", "fcut"):
+        for name in ("prior_level", "fcut"):
             model[name].set_value(np.array(fit.data[name]))
         pars = fit.model.evaluate(points, fit.data)
         draws = ({name: pars[name][row] for name in names} for row in range(len(points)))

@@ -15,7 +15,7 @@ from zerofreq.support.summary import plus_minus
 # Of a Lorentzian's power at the highest frequency, a third folds back onto the integral.
 MAX_NYQUIST_SHARE = 1 / 3
 MAX_DISAGREEMENT = 1.5
-MAX_RELATIVE_ERROR = 0.17
+MAX_RELATIVE_ERROR = 0.15
 MAX_TAIL_PROBABILITY = 0.5
 
 _OF_THE_FIT = "too-short", "long-tail", "poor-fit", "models-disagree"
@@ -85,7 +85,8 @@ def _too_short(result: AcintEstimate) -> Iterator[Caution]:
 
 def _typical_error(result: AcintEstimate) -> float:
     """Return the relative error of the fits that count, without the doubt between them."""
-    return 1 / sum(fit.weight * fit.acint / fit.acint_std for fit in result.scan if fit.weight)
+    fits = [fit for fit in result.scan if fit.weight]
+    return 1 / sum(fit.weight / max(fit.acint_std / fit.acint, 1e-300) for fit in fits)
 
 
 def _long_tail(result: AcintEstimate) -> Iterator[Caution]:

@@ -91,7 +91,7 @@ class Estimate(ABC):
         return xr.DataTree.from_dict(self._posterior.groups(self) | extras)
 
     def extend(self, *groups: str) -> Self:
-        """Return this estimate with more groups in ``idata``. Without names, all four are added.
+        """Return this estimate with more groups in ``idata``. Without names, all that can be made.
 
         They are ``log_likelihood``, ``log_prior``, ``prior_predictive`` (with ``prior``) and
         ``posterior_predictive``.

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pytensor.graph.basic import Constant
+
+from zerofreq.inference.compiler.unroll import Unroller, UnsupportedGraphError
 
 _INFIX = {
     "Add": "+", "Sub": "-", "Mul": "*", "TrueDiv": "/", "Pow": "**", "AND": "&", "OR": "|",
@@ -30,12 +31,6 @@ _FORMS = {
     **{name: f"np.{name.lower()}({{0}})" for name in ("Sin", "Cos", "Sinh", "Cosh", "Tanh")},
     **{name: f"np.{name.lower()}({{0}})" for name in ("Sign", "IsInf", "IsNan")},
 }
-# For a single number, or a single axis, these change the type but not the values.
-_PASS_THROUGH = {"DimShuffle", "SpecifyShape", "ScalarFromTensor", "TensorFromScalar", "ViewOp"}
-
-
-class UnsupportedGraphError(Exception):
-    """The graph is not one of scalars, elementwise operations and sums along one axis."""
 
 
 @dataclass(frozen=True)
@@ -60,18 +55,11 @@ def as_loops(inputs: list[Any], outputs: list[Any]) -> Callable[..., tuple[Any, 
     return namespace["kernel"]  # type: ignore[return-value]
 
 
-def _is_number(variable: Any) -> bool:
-    return all(length == 1 for length in getattr(variable.type, "shape", ()))
+class _Writer(Unroller):
+    length = _Value("n")
 
-
-def _is_vector(variable: Any) -> bool:
-    return getattr(variable.type, "shape", ()) == (None,)
-
-
-class _Writer:
     def __init__(self, inputs: list[Any]) -> None:
-        self.arguments = {variable: f"x{number}" for number, variable in enumerate(inputs)}
-        self.values: dict[Any, _Value] = {}
+        super().__init__(inputs)
         self.named: dict[str, _Value] = {}
         self.inverses: dict[_Value, _Value] = {}
         self.needs: dict[_Value, tuple[str, list[_Value]]] = {}
@@ -81,15 +69,17 @@ class _Writer:
 
     def source(self, outputs: list[Any]) -> str:
         results = [self._result(f"y{number}", output) for number, output in enumerate(outputs)]
-        vectors = [name for variable, name in self.arguments.items() if _is_vector(variable)]
-        lines = [f"n = len({vectors[0]})"] if vectors else []
-        lines += [f"assert len({name}) == n" for name in vectors[1:]]
+        shapes = {f"x{i}": getattr(x.type, "shape", ()) for i, x in enumerate(self._inputs)}
+        sizes = [f"{x}.shape[{shape.index(None)}]" for x, shape in shapes.items() if None in shape]
+        lines = [f"n = {size}" for size in sizes[:1]] + [
+            f"assert {size} == n" for size in sizes[1:]
+        ]
         for stage in range(max([0, *self.before, *self.tasks]) + 1):
             lines += self.before[stage]
             if self.tasks[stage]:
                 lines += ["for i in range(n):", *(f"    {line}" for line in self._loop(stage))]
         lines.append(f"return ({', '.join(results)},)")
-        return "\n    ".join([f"def kernel({', '.join(self.arguments.values())}):", *lines])
+        return "\n    ".join([f"def kernel({', '.join(shapes)}):", *lines])
 
     def _loop(self, stage: int) -> list[str]:
         needed, pending = set(), [value for _, value in self.tasks[stage]]
@@ -102,59 +92,38 @@ class _Writer:
 
     def _result(self, name: str, output: Any) -> str:
         dtype = f"np.{'bool_' if output.dtype == 'bool' else output.dtype}"
-        if output.owner and type(output.owner.op).__name__ == "MakeVector":
-            items = ", ".join(f"{dtype}({self._value(item).code})" for item in output.owner.inputs)
-            return f"np.array(({items},))"
-        value = self._value(output)
-        if _is_number(output):
-            return f"np.full({output.type.shape}, {value.code}, {dtype})"
-        self.before[value.stage].append(f"{name} = np.empty(n, {dtype})")
-        self.tasks[value.stage].append((f"{name}[i] =", value))
+        items, long = self.tensor(output)
+        if long is None and items.size == 1:
+            return f"np.full({items.shape}, {items.item().code}, {dtype})"
+        if long is None:
+            listed = ", ".join(f"{dtype}({item.code})" for item in items.ravel())
+            return f"np.array(({listed},))" + (f".reshape{items.shape}" if items.ndim > 1 else "")
+        shape = ", ".join("n" if axis == long else str(k) for axis, k in enumerate(items.shape))
+        self.before[0].append(f"{name} = np.empty(({shape},), {dtype})")
+        for index, value in np.ndenumerate(items):
+            place = ", ".join("i" if axis == long else str(k) for axis, k in enumerate(index))
+            self.tasks[value.stage].append((f"{name}[{place}] =", value))
         return name
 
-    def _value(self, variable: Any) -> _Value:
-        if variable not in self.values:
-            if not (_is_number(variable) or _is_vector(variable)):
-                raise UnsupportedGraphError(variable.type)
-            self.values[variable] = self._translate(variable)
-        return self.values[variable]
+    def constant(self, number: Any) -> _Value:
+        return _Value.of(number)
 
-    def _translate(self, variable: Any) -> _Value:
-        if variable in self.arguments:
-            name = self.arguments[variable]
-            return self._name(
-                f"{name}.item()" if _is_number(variable) else f"{name}[i]", [], _is_vector(variable)
-            )
-        if isinstance(variable, Constant):
-            return _Value.of(np.asarray(variable.data).item())
-        op, inputs = variable.owner.op, variable.owner.inputs
-        match type(op).__name__:
-            case "Elemwise":
-                return self._elementwise(type(op.scalar_op).__name__, inputs, variable.dtype)
-            case "Sum" if _is_vector(inputs[0]) and _is_number(variable):
-                return self._sum(self._value(inputs[0]))
-            case "Shape" | "Shape_i" if _is_vector(inputs[0]):
-                return _Value("n")
-            case "Subtensor" if (
-                inputs[0] in self.arguments
-                and isinstance(inputs[-1], Constant)
-                and variable.ndim == 0
-            ):
-                return self._name(f"{self.arguments[inputs[0]]}[{inputs[-1].data}]", [])
-            case "Alloc" if _is_number(variable) or self._value(inputs[1]).code == "n":
-                return self._value(inputs[0])
-            case "Sum" | "Subtensor" | "MakeVector" if _is_number(inputs[0]) and _is_number(
-                variable
-            ):
-                return self._value(inputs[0])
-            case name if name in _PASS_THROUGH:
-                return self._value(inputs[0])
-        raise UnsupportedGraphError(op)
+    def argument(self, number: int, index: tuple[int | None, ...]) -> _Value:
+        place = ", ".join("i" if k is None else str(k) for k in index)
+        return self._name(
+            f"x{number}[{place}]" if index else f"x{number}.item()", [], None in index
+        )
 
-    def _elementwise(self, name: str, inputs: list[Any], dtype: str) -> _Value:
+    def apply(self, name: str, dtype: str, *operands: _Value) -> _Value:
         if name in ("Second", "Identity") or (name == "Cast" and dtype.startswith("float")):
-            return self._value(inputs[-1])
-        values = [self._value(variable) for variable in inputs]
+            return operands[-1]
+        if name.endswith(("Maximum", "Minimum")) and len(operands) > 1:
+            return self._name(
+                f"{name[-7:-4].lower()}({', '.join(x.code for x in operands)})", list(operands)
+            )
+        if len(operands) == 1 and (name in _INFIX or name.endswith(("Maximum", "Minimum"))):
+            return operands[0]
+        values = list(operands)
         codes = [value.code for value in values]
         # Powers and logs are most of the cost, so those that derivatives bring in are avoided.
         first, last = values[0].constant, values[-1].constant
@@ -192,7 +161,7 @@ class _Writer:
                 self.before[stage].append(f"{value.code} = {code}")
         return self.named[code]
 
-    def _sum(self, term: _Value) -> _Value:
+    def total(self, term: _Value) -> _Value:
         if (code := f"sum({term.code})") not in self.named:
             total = self.named[code] = _Value(f"v{len(self.named)}", term.stage + 1)
             self.before[term.stage].append(f"{total.code} = 0.0")

@@ -1,0 +1,177 @@
+"""A ``SpectrumModel`` with its priors becomes a PyMC model, and that is compiled."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from zerofreq.errors import InputError, require_positive
+from zerofreq.inference.compiler.cache import source_stamp
+from zerofreq.inference.compiler.compiled import CompiledModel, Data, compile_model
+from zerofreq.integral import family, likelihood, models
+from zerofreq.integral.cutoffs import Windows
+from zerofreq.integral.likelihood import add_likelihood, scatter
+from zerofreq.integral.models import SpectrumModel
+from zerofreq.spectra.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+Priors = Mapping[str, Any] | Literal["flat"] | None
+Start = Mapping[str, Any] | None
+
+RESERVED = {*likelihood.VECTORS, "fcut", "freq", "cutoff", "spectrum", "model_spectrum"}
+
+
+def build_model(
+    spectrum: Spectrum,
+    model: SpectrumModel,
+    fcut: float,
+    *,
+    priors: Priors = None,
+    switch_exponent: float = 8.0,
+) -> "pm.Model":
+    """Return the PyMC model that ``estimate_acint`` fits at one cutoff, in the user's units.
+
+    The observed variable ``spectrum`` is Gamma distributed around ``model_spectrum``. The
+    potential ``cutoff`` scales the log-likelihood of each frequency by its weight. To add a
+    spectrum to a model of your own, use ``observe``.
+    """
+    check_models([model], priors)
+    data = Windows(spectrum, switch_exponent).at(require_positive("fcut", fcut)).data
+    return pymc_model(model, priors, data)
+
+
+def pymc_model(
+    model: SpectrumModel, priors: Priors, data: Data, mutable: bool = False
+) -> "pm.Model":
+    """Return the model for some data.
+
+    Unless it is ``mutable``, numbers such as the cutoff are constants. For PyMC 5 would draw from
+    its prior, in a posterior predictive, any parameter that depends on a ``pm.Data``.
+    """
+    return _with_guesses(model, priors, data, mutable)[0]
+
+
+def _with_guesses(
+    model: SpectrumModel, priors: Priors, data: Data, mutable: bool, start: Start = None
+) -> tuple["pm.Model", dict[str, Any]]:
+    """Return the model, and where a fit starts: by default at the medians of the default priors."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    from zerofreq.inference.compiler.graph import typical_value
+
+    with pm.Model(model=None) as built:
+        names = [name for name in ("prior_level", "fcut", "kept") if name in data]
+        numbers = {
+            name: pm.Data(name, float(data[name]))
+            if mutable
+            else pt.constant(np.float64(data[name]))
+            for name in dict.fromkeys([*names, *model._data_names])
+        }
+        defaults = model.priors(numbers["prior_level"], numbers["fcut"])
+        if priors == "flat":
+            chosen = {
+                name: pm.Flat.dist(shape=prior.type.shape) for name, prior in defaults.items()
+            }
+        else:
+            chosen = defaults | dict(priors or {})
+        for name in RESERVED.intersection(chosen):
+            raise InputError(f"The model uses the name {name!r} itself. Rename that parameter.")
+        pars = {name: built.register_rv(_copy(name, chosen[name]), name) for name in chosen}
+        for name, value in model._derived(*pars.values()).items():
+            pm.Deterministic(name, value)
+        expression = partial(model.amplitudes, **pars, **{k: numbers[k] for k in model._data_names})
+        at_zero = "at_zero" if "acint" in pars else "acint"
+        kept = numbers.get("kept", 1.0)
+        gamma = add_likelihood(data, expression, numbers["fcut"], kept=kept, at_zero=at_zero)
+        if isinstance(model, family.RationalModel):
+            observed = built["amplitudes"]
+            best = pm.logp(scatter(built["shapes"], observed), observed)
+            pm.Deterministic(
+                "deviance", 2 * (built["weights"] * (best - pm.logp(gamma, observed))).sum()
+            )
+    guesses = {name: typical_value(prior) for name, prior in defaults.items()}
+    given = {
+        k: np.broadcast_to(v, pars[k].type.shape).astype(float) for k, v in (start or {}).items()
+    }
+    return built, guesses | given
+
+
+def _copy(name: str, prior: Any) -> Any:
+    """Return a fresh variable, so that one distribution can serve many parameters and models."""
+    from pymc.distributions.shape_utils import change_dist_size
+    from pymc.logprob.abstract import MeasurableOp
+
+    op = getattr(getattr(prior, "owner", None), "op", None)
+    if not isinstance(op, MeasurableOp) or prior.dtype != "float64" or None in prior.type.shape:
+        raise InputError(
+            f"The prior of {name} must be a continuous scalar or vector PyMC distribution of a "
+            f"fixed shape, such as pm.Normal.dist(0, 1), got {prior!r}."
+        )
+    return change_dist_size(prior, prior.type.shape[: prior.ndim - getattr(op, "ndim_supp", 0)])
+
+
+def check_models(candidates: Sequence[Any], priors: Any, start: Start = None) -> None:
+    """Raise InputError unless these are distinct models, with priors that suit them."""
+    for model in candidates or [candidates]:
+        if not isinstance(model, SpectrumModel):
+            raise InputError(f"Expected a model such as ExpPolyModel([0, 2]), got {model!r}.")
+    names = [model.name for model in candidates]
+    if len(set(names)) < len(names):
+        raise InputError(f"Models to average must have distinct names, got {', '.join(names)}.")
+    if not isinstance(start, Mapping | None):
+        raise InputError(f"start must be a dict of values by name, got {start!r}.")
+    for purpose, given in {"put a prior on": priors, "start": start}.items():
+        if isinstance(given, Mapping):
+            known = dict.fromkeys(name for model in candidates for name in model.par_names)
+            if unknown := [name for name in given if name not in known]:
+                raise InputError(
+                    f"{' + '.join(names)} has no parameter {unknown[0]!r} to {purpose}. "
+                    f"Its parameters are {', '.join(known)}."
+                )
+    if not isinstance(priors, Mapping | None) and not (
+        isinstance(priors, str) and priors == "flat"
+    ):
+        raise InputError(f'priors must be None, "flat" or a dict by name, got {priors!r}.')
+
+
+def own_part(model: SpectrumModel, priors: Any) -> Any:
+    """Return those of the priors, or of the start values, that concern this model."""
+    if not isinstance(priors, Mapping):
+        return priors
+    return {name: priors[name] for name in model.par_names if name in priors} or None
+
+
+def describe_priors(priors: Priors) -> str:
+    """Return the user's choice of priors in words."""
+    if not isinstance(priors, Mapping):
+        return priors or "default"
+    from pymc.printing import str_for_dist
+
+    named = {name: str_for_dist(_copy(name, prior)) for name, prior in priors.items()}
+    return ", ".join(f"{name} ~ {text.split('~ ')[-1]}" for name, text in named.items())
+
+
+def compiled_model(model: SpectrumModel, priors: Priors, start: Start = None) -> CompiledModel:
+    """Return the compiled PyMC model, which serves every spectrum and cutoff."""
+    # Only our own classes are known to give the same graph for the same attributes.
+    is_fixed = is_built_in(model) and not isinstance(priors, Mapping) and not start
+    key = f"{type(model).__name__} {vars(model)} {priors} {_stamp()}" if is_fixed else None
+    placeholder = dict.fromkeys(likelihood.VECTORS, np.ones(2)) | {"prior_level": 1.0, "fcut": 1.0}
+    if isinstance(model, family.RationalModel):
+        placeholder |= dict.fromkeys(["kept", *model._data_names], 1.0) | {"spreads": np.ones(2)}
+    build = partial(_with_guesses, model, priors, placeholder, True, start)
+    return compile_model(build, model.name, key)
+
+
+def is_built_in(model: SpectrumModel) -> bool:
+    """Whether this is one of our classes, and no subclass."""
+    return type(model).__module__ in (models.__name__, family.__name__)
+
+
+@cache
+def _stamp() -> str:
+    return source_stamp(__file__, likelihood.__file__, models.__file__, family.__file__)
