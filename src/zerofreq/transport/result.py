@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from zerofreq.integral.result import AcintEstimate
+from zerofreq.results.estimate import Plots
 from zerofreq.results.registry import saved
+from zerofreq.support.arrays import Array
 
 
 @saved
@@ -12,9 +14,12 @@ class TransportEstimate(AcintEstimate):
     """An autocorrelation integral whose prefactor makes it a physical quantity.
 
     ``inputs`` lists the series, time step, volume, temperature and prefactor, with their sources.
+    From positions or dipoles, ``msd`` has two rows: lags, and the mean squared displacement along
+    one axis times half the prefactor. Its slope tends to the coefficient.
     """
 
     name: str
+    msd: Array | None = None
 
     @property
     def title(self) -> str:
@@ -37,6 +42,11 @@ class TransportEstimate(AcintEstimate):
 
     def _label(self, name: str) -> str:
         return self.name if name == "acint" else super()._label(name)
+
+    def _plots(self) -> Plots:
+        from zerofreq.transport.plots import displacement
+
+        return {**super()._plots(), **({} if self.msd is None else {"displacement": displacement})}
 
     def _json_names(self) -> list[str]:
         return ["value", "std", "unit", *super()._json_names()]
