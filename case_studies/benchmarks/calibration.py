@@ -1,106 +1,182 @@
-"""Accuracy and coverage on processes whose integral is exactly 1.
+"""Accuracy and coverage on data whose integral is 1, beside STACIE's exppoly(0, 2).
 
-    python calibration.py [--seeds 16] [--stacie]
+    python calibration.py [--seeds 8] [--peer-seeds 2] [--cache FILE]
 
-The default was tuned on other seeds of the first twelve smooth shapes, and never on the rest.
-The peer is STACIE's exppoly(0, 2). Unless --stacie is given, zerofreq's own flat-prior fit stands
-in for it: the tests hold the two equal, and it is fifty times faster.
+The default's constants were chosen on other draws of the shapes in SMOOTH and LONG_TAILS, and on
+the two liquids. The shapes defined here had no part in that. STACIE is slow, so it sees only the
+first seeds, and the ratio of the errors is taken on those.
 """
 
 import argparse
+import hashlib
+import shelve
 import warnings
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator, MutableMapping
+from contextlib import nullcontext
 from itertools import product
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import stacie
+from scipy.special import dawsn, j0, jv
 
 import zerofreq as zf
-from zerofreq import synthetic
+from zerofreq.synthetic import LONG_TAILS, NON_GAUSSIAN, SMOOTH, Shape, generate
 
-SIZES = [(1, 1024), (16, 1024), (4, 4096), (16, 16384)]
-GROUPS = {
-    "smooth, new": list(synthetic.SMOOTH)[12:],
-    "smooth, tuned on": list(synthetic.SMOOTH)[:12],
-    "non-Gaussian": synthetic.NON_GAUSSIAN,
-    "long tails": synthetic.LONG_TAILS,
+
+def peak(freqs: np.ndarray, width: float) -> np.ndarray:
+    return 1 / (1 + (freqs / width) ** 2)
+
+
+def over_x(function: Shape, x: np.ndarray) -> np.ndarray:
+    return function(x + 1e-9) / (x + 1e-9)
+
+
+UNSEEN: dict[str, Shape] = {
+    "airy": lambda f: (j0(60 * f) + jv(2, 60 * f)) ** 2 + 0.03,
+    "tanh": lambda f: over_x(np.tanh, f / 0.012),
+    "dawson": lambda f: over_x(dawsn, f / 0.02),
+    "planck": lambda f: 1 / over_x(np.sinh, f / 0.008) + 0.3 * peak(f, 0.1),
+    "notch": lambda f: peak(f, 0.08) * (1 - 0.8 * peak(f**2 - 0.04**2, 0.0008)),
+    "comb": lambda f: np.exp(np.cos(24 * np.pi * f)) * peak(f, 0.1),
 }
+OTHER_TAILS: dict[str, Shape] = {
+    "t^-2.5": lambda f: 1 / (1 + (f / 0.02) ** 1.5),
+    "negative t^-1.5": lambda f: (1 - 0.5 * np.exp(-np.sqrt(f / 0.02))) * peak(f, 0.05),
+}
+# Each group: its processes, the choices of tail, and a factor on the seeds if it is small.
+GROUPS = {
+    "smooth": (SMOOTH, ("auto", "none"), 1),
+    "unseen smooth": (UNSEEN, ("auto",), 1),
+    "non-Gaussian": (NON_GAUSSIAN, ("auto",), 1),
+    "long tails": (LONG_TAILS, ("auto", "power"), 4),
+    "unseen tails": (OTHER_TAILS, ("auto",), 3),
+}
+SIZES = [(1, 1024), (16, 1024), (256, 1024), (4, 4096), (16, 16384)]
+# The longest size has fewer processes, a quarter of the seeds, and half of the peer's.
+LONGEST = 1, 1_000_000
+AT_LONGEST = {"smooth": list(SMOOTH)[::2], "long tails": list(LONG_TAILS)}
+# How many of the whole run's lowest frequencies lie where its spectrum is flat.
+LIQUIDS = {"dense": 1000, "dilute": 500}
+PIECES = 40
 
 
-def peer_estimate(sequences: np.ndarray, real: bool) -> tuple[float, bool]:
-    """Return the peer's estimate, and whether its log-normal 95 % interval holds the truth."""
-    if real:
-        import stacie
-
-        result = stacie.estimate_acint(
-            stacie.compute_spectrum(sequences), stacie.ExpPolyModel([0, 2])
-        )
-    else:
-        spectrum = zf.compute_spectrum(sequences)
-        result = zf.estimate_acint(spectrum, zf.ExpPolyModel([0, 2]), priors="flat")
-    variance = np.log1p((result.acint_std / result.acint) ** 2)
-    return result.acint, abs(np.log(result.acint) - variance / 2) < 1.96 * np.sqrt(variance)
+class Case(NamedTuple):
+    group: str
+    process: str
+    sequences: np.ndarray
+    tails: tuple[str, ...]
+    with_peer: bool
 
 
-def trial(case: tuple[str, str, tuple[int, int], int, bool]) -> list[dict]:
-    """Estimate one data set with the default, and with the long-tail model where it applies."""
-    group, process, size, seed, real = case
-    warnings.simplefilter("ignore", zf.ZerofreqWarning)
-    sequences = synthetic.generate(process, *size, seed)
-    peer, peer_covers = peer_estimate(sequences, real)
-    models = {f"{group}, default": None}
-    if group == "long tails":
-        models[f"{group}, LongTailModel"] = zf.LongTailModel()
-    rows = []
-    for label, model in models.items():
-        result = zf.estimate_acint(zf.compute_spectrum(sequences), model)
+def synthetic_cases(seeds: int, peer_seeds: int) -> Iterator[Case]:
+    for group, (processes, tails, factor) in GROUPS.items():
+        for size, (number, name), seed in product(
+            SIZES, enumerate(processes), range(factor * seeds)
+        ):
+            if name in UNSEEN | OTHER_TAILS:
+                # Shapes without a name would share their noise.
+                sequences = generate(processes[name], *size, 1000 * number + seed)
+            else:
+                sequences = generate(name, *size, seed)
+            yield Case(group, name, sequences, tails, seed < peer_seeds)
+        for name, seed in product(AT_LONGEST.get(group, []), range(seeds // 4)):
+            yield Case(group, name, generate(name, *LONGEST, seed), tails, seed < peer_seeds // 2)
+
+
+def liquid_cases(name: str) -> Iterator[Case]:
+    """Cut a run into pieces, scaled so that the plateau of its whole periodogram is 1."""
+    with np.load(Path(__file__).with_name("liquids") / "stresses.npz") as archive:
+        run = archive[name].astype(float)
+    plateau = abs(np.fft.rfft(run)[:, 1 : LIQUIDS[name] + 1]) ** 2 / (2 * run.shape[1])
+    print(f"The truth of the {name} liquid is known to {plateau.size**-0.5:.1%}.")
+    for piece in np.split(run / np.sqrt(plateau.mean()), PIECES, axis=1):
+        yield Case(f"{name} liquid", name, piece, ("auto",), True)
+
+
+def peer_scores(sequences: np.ndarray, cache: MutableMapping) -> dict:
+    """Return STACIE's squared error, and whether its log-normal 95 % interval holds the truth."""
+    key = hashlib.sha256(sequences.tobytes()).hexdigest()
+    if key not in cache:
+        spectrum = stacie.compute_spectrum(sequences)
+        result = stacie.estimate_acint(spectrum, stacie.ExpPolyModel([0, 2]))
+        cache[key] = float(result.acint), float(result.acint_std)
+    acint, std = cache[key]
+    variance = np.log1p((std / acint) ** 2)
+    covers = abs(np.log(acint) - variance / 2) < 1.96 * np.sqrt(variance)
+    return {"peer square": np.log(acint) ** 2, "peer covers": float(covers)}
+
+
+def trial(case: Case, cache: MutableMapping) -> Iterator[dict]:
+    peer = peer_scores(case.sequences, cache) if case.with_peer else {}
+    spectrum = zf.compute_spectrum(case.sequences)
+    for tail in case.tails:
+        result = zf.estimate_acint(spectrum, tail=tail)
         low, high = result.interval(0.95)
-        far_off = abs(result.acint - 1) > 4 * result.acint_std
-        rows.append(
-            {
-                "group": label,
-                "process": process,
-                "size": "{} × {}".format(*size),
-                "ours": np.log(result.acint) ** 2,
-                "peer": np.log(peer) ** 2,
-                "coverage": low < 1 < high,
-                "peer coverage": peer_covers,
-                "warned": bool(result.warnings),
-                "silent 4σ": far_off and not result.warnings,
-            }
-        )
-    return rows
+        yield peer | {
+            "group": case.group if tail == "auto" else f'{case.group}, tail="{tail}"',
+            "process": case.process,
+            "size": "{} × {}".format(*case.sequences.shape),
+            "square": np.log(result.acint) ** 2,
+            "covers": low < 1 < high,
+            "width": np.log(high / low),
+            "warned": bool(result.warnings),
+            "far off": abs(result.acint - 1) > 4 * result.acint_std,
+        }
 
 
-def print_table(cells: pd.DataFrame, by: list[str]) -> None:
-    """Errors are the RMS of ln(estimate) per cell, and their geometric mean over cells."""
-    table = cells.groupby(by, sort=False).mean(numeric_only=True)
-    ours, peer = (np.exp(table.pop(name)) for name in ("ours", "peer"))
-    table.insert(0, "error", ours)
-    table.insert(1, "error / peer's", ours / peer)
-    print("\n| " + " | ".join([*by, *table.columns]) + " |")
-    print("|---" * (len(by) + table.shape[1]) + "|")
-    for row in table.reset_index().itertuples(index=False):
-        print("| " + " | ".join(x if isinstance(x, str) else f"{x:.3f}" for x in row) + " |")
+def summary(trials: pd.DataFrame) -> dict[str, str]:
+    """Errors are the RMS of ln(estimate) at each size, and their geometric mean over sizes."""
+
+    def error(rows: pd.DataFrame, column: str) -> float:
+        return np.exp(np.log(rows.groupby("size")[column].mean()).mean() / 2)
+
+    def share(flags: pd.Series, digits: int = 0) -> str:
+        return f"{flags.mean():.{digits}%}" if len(flags) else ""
+
+    paired, quiet = trials.dropna(), ~trials["warned"]
+    return {
+        "data sets (peer's)": f"{len(trials)} ({len(paired)})",
+        "error": f"{error(trials, 'square'):.3f}",
+        "error / peer's": f"{error(paired, 'square') / error(paired, 'peer square'):.2f}",
+        "coverage": share(trials["covers"]),
+        "peer coverage": share(paired["peer covers"]),
+        "width": f"{np.exp(np.log(trials['width']).mean()):.2f}",
+        "warned": share(trials["warned"]),
+        "unwarned coverage": share(trials["covers"][quiet]),
+        "4σ": share(trials["far off"], 1),
+        "silent 4σ": share(trials["far off"] & quiet, 1),
+    }
+
+
+def print_table(trials: pd.DataFrame, by: list[str]) -> None:
+    rows = [
+        dict(zip(by, key, strict=True)) | summary(part)
+        for key, part in trials.groupby(by, sort=False)
+    ]
+    print("\n| " + " | ".join(rows[0]) + " |\n" + "|---" * len(rows[0]) + "|")
+    for row in sorted(rows, key=lambda row: [r["group"] for r in rows].index(row["group"])):
+        print("| " + " | ".join(row.values()) + " |")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=16)
-    parser.add_argument("--stacie", action="store_true")
+    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--peer-seeds", type=int, default=2)
+    parser.add_argument("--cache", help="a file that keeps STACIE's answers between runs")
+    parser.add_argument("--csv", help="a file for the scores of each data set")
     options = parser.parse_args()
-    cases = [
-        (group, *rest, options.stacie)
-        for group, processes in GROUPS.items()
-        for rest in product(processes, SIZES, range(options.seeds))
-    ]
-    with ProcessPoolExecutor() as pool:
-        trials = pd.DataFrame([row for rows in pool.map(trial, cases, chunksize=8) for row in rows])
-    cells = trials.groupby(["group", "process", "size"], sort=False, as_index=False).mean()
-    cells[["ours", "peer"]] = np.log(cells[["ours", "peer"]]) / 2
-    for by in (["group"], ["group", "size"], ["group", "process"]):
-        print_table(cells, by)
-    print("\nThe five cells where the default loses most:")
-    losses = cells[cells["group"].str.endswith("default")]
-    worst = (losses["ours"] - losses["peer"]).nlargest(5).index
-    print_table(cells.loc[worst], ["process", "size"])
+    warnings.simplefilter("ignore", zf.ZerofreqWarning)
+    sources = [synthetic_cases(options.seeds, options.peer_seeds), *map(liquid_cases, LIQUIDS)]
+    with shelve.open(options.cache) if options.cache else nullcontext({}) as cache:
+        trials = pd.DataFrame(
+            row for cases in sources for case in cases for row in trial(case, cache)
+        )
+    if options.csv:
+        trials.to_csv(options.csv, index=False)
+    common = trials[trials["size"] != "{} × {}".format(*LONGEST)]
+    print_table(common, ["group"])
+    print_table(trials, ["group", "size"])
+    print_table(common, ["group", "process"])

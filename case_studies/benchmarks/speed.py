@@ -11,8 +11,6 @@ from scipy.signal import lfilter
 
 import zerofreq as zf
 
-REPEATS = 7
-
 
 def sequences(seed: int) -> np.ndarray:
     """An exponential ACF with a correlation time of 5 steps, on top of white noise."""
@@ -21,20 +19,20 @@ def sequences(seed: int) -> np.ndarray:
 
 
 def seconds(package: Any, estimate: Callable[[Any], Any], seed: int) -> float:
-    """Time the spectrum and the estimate together."""
+    """Return the CPU time of the spectrum and the estimate together."""
     data = sequences(seed)
-    start = time.perf_counter()
+    start = time.process_time()
     estimate(package.compute_spectrum(data))
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
-def race(label: str, ours: Callable[[Any], Any], peer_model: Any) -> None:
+def race(label: str, ours: Callable[[Any], Any], peer_model: Any, repeats: int) -> None:
     """Take turns, so that both suffer the same noise. The first turn is the warm-up."""
 
     def theirs(spectrum: Any) -> Any:
         return stacie.estimate_acint(spectrum, peer_model)
 
-    turns = [(seconds(zf, ours, n), seconds(stacie, theirs, n)) for n in range(REPEATS + 1)]
+    turns = [(seconds(zf, ours, n), seconds(stacie, theirs, n)) for n in range(repeats + 1)]
     we, they = np.median(turns[1:], axis=0)
     print(f"| {label} | {we:.4f} | {peer_model.name} | {they:.2f} | {they / we:.1f} |", flush=True)
 
@@ -42,9 +40,9 @@ def race(label: str, ours: Callable[[Any], Any], peer_model: Any) -> None:
 if __name__ == "__main__":
     quad, lorentz = stacie.ExpPolyModel([0, 2]), stacie.LorentzModel()
     print("| zerofreq | seconds | STACIE | seconds | times faster |\n|---|---|---|---|---|")
-    race("default", zf.estimate_acint, quad)
-    race("exppoly(0, 2)", lambda s: zf.estimate_acint(s, zf.ExpPolyModel([0, 2])), quad)
-    race("lorentz()", lambda s: zf.estimate_acint(s, zf.LorentzModel()), lorentz)
+    race("default", zf.estimate_acint, quad, 9)
+    race("exppoly(0, 2)", lambda s: zf.estimate_acint(s, zf.ExpPolyModel([0, 2])), quad, 5)
+    race("lorentz()", lambda s: zf.estimate_acint(s, zf.LorentzModel()), lorentz, 3)
 
     sizes = []
 
@@ -52,5 +50,5 @@ if __name__ == "__main__":
         result = zf.estimate_acint(spectrum, zf.LorentzModel(), method="nuts")
         sizes.append(float(arviz_stats.ess(result.idata, var_names="acint")["acint"]))
 
-    race("lorentz() by NUTS", sampled, lorentz)
+    race("lorentz() by NUTS", sampled, lorentz, 3)
     print(f"\nLowest ESS of the integral by NUTS: {min(sizes):.0f}")

@@ -1,4 +1,4 @@
-"""Spline kernels: speed beside a dense Cholesky, memory, and accuracy beside estimate_acint.
+"""Spline kernels: speed beside a dense Cholesky, memory, and the accuracy of the integral.
 
 python splines.py [--seeds 12] [--first-seed 0]
 """
@@ -50,16 +50,14 @@ def trial(case: tuple[str, tuple[int, int], int]) -> dict:
     process, size, seed = case
     warnings.simplefilter("ignore", zf.ZerofreqWarning)
     sequences = generate(process, *size, seed)
-    row = {"size": "{} × {}".format(*size)}
-    for label, result in {
-        "splines": zf.fit_spline_acf(sequences),
-        "estimate_acint": zf.estimate_acint(zf.compute_spectrum(sequences)),
-    }.items():
-        low, high = result.interval(0.95)
-        row[f"{label}: error"] = np.log(result.acint) ** 2
-        row[f"{label}: coverage"] = low < 1 < high
-        row[f"{label}: warned"] = bool(result.warnings)
-    return row
+    result = zf.fit_spline_acf(sequences)
+    low, high = result.interval(0.95)
+    return {
+        "size": "{} × {}".format(*size),
+        "error": np.log(result.acint) ** 2,
+        "coverage": low < 1 < high,
+        "warned": bool(result.warnings),
+    }
 
 
 if __name__ == "__main__":

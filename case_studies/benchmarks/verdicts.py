@@ -1,15 +1,19 @@
 """How often each warning is raised: on data with its fault, and on ample, clean data.
 
-python verdicts.py [--seeds 8]
+    python verdicts.py [--seeds 3]
+
+It also checks the forecast of ``data_needed``, and Laplace against NUTS. Every true integral is 1.
 """
 
 import argparse
 import warnings
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterable
 from itertools import product
+from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 
 import zerofreq as zf
 from zerofreq.synthetic import LONG_TAILS, NON_GAUSSIAN, SMOOTH, generate
@@ -33,19 +37,27 @@ def related(process: str, seed: int, correlation: float) -> np.ndarray:
 def narrow_peak(process: str, seed: int) -> np.ndarray:
     """A peak at zero frequency that is three frequencies wide, on top of a smooth spectrum."""
     slow = generate(lambda f: 1 / (1 + (f * len(TIME) / 3) ** 2), 16, len(TIME), seed)
-    return generate(process, 16, len(TIME), seed) + slow
+    return (generate(process, 16, len(TIME), seed) + slow) / np.sqrt(2)
 
 
 def tone(process: str, seed: int) -> np.ndarray:
     return generate(process, 4, len(TIME), seed) + 0.15 * np.sin(2 * np.pi * 9 * TIME)
 
 
+def coarse(process: str, seed: int) -> np.ndarray:
+    return generate(process, 4, 40960, seed)[:, ::20] * np.sqrt(20)
+
+
+def clean(nseq: int, nstep: int) -> Callable[[str, int], np.ndarray]:
+    return lambda process, seed: generate(process, nseq, nstep, seed)
+
+
 # Each fault: the codes that count as a detection, the processes, and the data.
 UNSTEADY = "drift transient jump"
-UNSUITED = "a long tail, models with and without a cusp"
+UNSUITED = "a long tail, named models with and without a cusp"
 FAULTS = {
-    "16 × 256 steps": ("too-short", SMOOTH, lambda p, s: generate(p, 16, 256, s)),
-    "every 20th step": ("too-coarse", SMOOTH, lambda p, s: generate(p, 4, 40960, s)[:, ::20]),
+    "16 × 256 steps": ("too-short", SMOOTH, clean(16, 256)),
+    "every 20th step": ("too-coarse", SMOOTH, coarse),
     "a drift of 2 σ": (UNSTEADY, SMOOTH, lambda p, s: spoil(p, s, 2 * TIME)),
     "a transient of 4 σ": (UNSTEADY, SMOOTH, lambda p, s: spoil(p, s, 4 * np.exp(-30 * TIME))),
     "a jump of 1 σ": (UNSTEADY, SMOOTH, lambda p, s: spoil(p, s, 1.0 * (TIME > 0.6))),
@@ -55,51 +67,97 @@ FAULTS = {
     "a mean of 1 σ": ("nonzero-mean", SMOOTH, lambda p, s: spoil(p, s, 1.0 + 0 * TIME)),
     "a slow oscillation": ("poor-fit", SMOOTH, tone),
     "a narrow peak": ("too-short", SMOOTH, narrow_peak),
-    UNSUITED: ("models-disagree", LONG_TAILS, lambda p, s: generate(p, 16, 16384, s)),
-    "a long tail, 4 × 4096": ("long-tail", LONG_TAILS, lambda p, s: generate(p, 4, 4096, s)),
-    "a long tail, 16 × 16384": ("long-tail", LONG_TAILS, lambda p, s: generate(p, 16, 16384, s)),
-    "none, 16 × 4096": ("", SMOOTH | NON_GAUSSIAN, lambda p, s: generate(p, 16, 4096, s)),
-    "none, 4 × 16384": ("", SMOOTH | NON_GAUSSIAN, lambda p, s: generate(p, 4, 16384, s)),
-    "none, 16 × 16384": ("", SMOOTH | NON_GAUSSIAN, lambda p, s: generate(p, 16, 16384, s)),
+    UNSUITED: ("models-disagree", LONG_TAILS, clean(16, 16384)),
+    "a long tail, 4 × 4096": ("long-tail", LONG_TAILS, clean(4, 4096)),
+    "a long tail, 16 × 16384": ("long-tail", LONG_TAILS, clean(16, 16384)),
+    "none, 16 × 1024": ("", SMOOTH, clean(16, 1024)),
+    "none, 64 × 1024": ("", SMOOTH, clean(64, 1024)),
+    "none, 256 × 1024": ("", SMOOTH, clean(256, 1024)),
+    "none, 16 × 4096": ("", SMOOTH, clean(16, 4096)),
+    "none, 16 × 16384": ("", SMOOTH, clean(16, 16384)),
+    "none, non-Gaussian, 16 × 4096": ("", NON_GAUSSIAN, clean(16, 4096)),
 }
+EXPONENTIAL_SIZES = [(1, 1024), (16, 1024), (64, 1024), (4, 4096), (4, 16384)]
+SAMPLED = ["exponential", "gaussian", "two-scales", "dip"]
 
 
-def codes(case: tuple[str, str, int]) -> set[str]:
-    fault, process, seed = case
-    warnings.simplefilter("ignore", zf.ZerofreqWarning)
-    spectrum = zf.compute_spectrum(FAULTS[fault][2](process, 1000 + seed))
-    models = [zf.ExpPolyModel([0, 2]), zf.LongTailModel()] if fault == UNSUITED else None
-    result = zf.estimate_acint(spectrum, models)
+def estimate(sequences: np.ndarray, **options: Any) -> zf.AcintEstimate:
+    return zf.estimate_acint(zf.compute_spectrum(sequences), **options)
+
+
+def codes(result: zf.AcintEstimate) -> set[str]:
     return {warning.code for warning in result.warnings}
 
 
-def forecast(case: tuple[str, int]) -> float:
-    """Run for as long as ``data_needed`` says for 5 %, and return the error that comes out."""
-    process, seed = case
-    warnings.simplefilter("ignore", zf.ZerofreqWarning)
-    pilot = zf.estimate_acint(zf.compute_spectrum(generate(process, 2, 4096, 2000 + seed)))
-    nstep = int(4096 * pilot.data_needed(0.05))
-    result = zf.estimate_acint(zf.compute_spectrum(generate(process, 2, nstep, 3000 + seed)))
-    return result.acint_std / result.acint
+def misses(result: zf.AcintEstimate) -> bool:
+    low, high = result.interval(0.95)
+    return not low < 1 < high
+
+
+def percent(flags: Iterable[Any]) -> str:
+    return f"{np.mean([bool(flag) for flag in flags]):.0%}"
+
+
+def faults(seeds: int) -> None:
+    print("| fault | its warning | raised | any warning | silent miss | most common |")
+    print("|---" * 6 + "|")
+    for fault, (own, processes, make) in FAULTS.items():
+        models = [zf.ExpPolyModel([0, 2]), zf.LongTailModel()] if fault == UNSUITED else None
+        found, silent = [], []
+        for process, seed in product(processes, range(seeds * (3 if len(processes) < 10 else 1))):
+            result = estimate(make(process, 1000 + seed), model=models)
+            found.append(codes(result))
+            silent.append(not result.warnings and misses(result))
+        raised = percent(set(own.split()) & each for each in found) if own else ""
+        tally = Counter(code for each in found for code in sorted(each)).most_common(2)
+        common = ", ".join(f"{code} {count / len(found):.0%}" for code, count in tally)
+        cells = fault, ", ".join(own.split()), raised, percent(found), percent(silent), common
+        print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def exponentials(seeds: int) -> None:
+    """Count the false alarms for a tail on AR(1) processes, whose ACF is a pure exponential."""
+    print("\n| size | exponentials called long tails |\n|---|---|")
+    for nseq, nstep in EXPONENTIAL_SIZES:
+        alarms = []
+        for seed, (phi, _) in enumerate(product([0.5, 0.8, 0.9, 0.95], range(5 * seeds))):
+            noise = np.random.default_rng([nseq, nstep, seed]).standard_normal((nseq, nstep + 500))
+            alarms.append("long-tail" in codes(estimate(lfilter([1], [1, -phi], noise)[:, 500:])))
+        print(f"| {nseq} × {nstep} | {np.mean(alarms):.1%} of {len(alarms)} |", flush=True)
+
+
+def forecast(seeds: int) -> None:
+    """Run for as long as ``data_needed`` says for 5 %, and see what error comes out."""
+    stated, actual = [], []
+    for process, seed in product(SMOOTH, range(seeds)):
+        nstep = int(4096 * estimate(generate(process, 2, 4096, 2000 + seed)).data_needed(0.05))
+        result = estimate(generate(process, 2, nstep, 3000 + seed))
+        stated.append(result.acint_std / result.acint)
+        actual.append(np.log(result.acint))
+    deciles = ", ".join(f"{value:.1%}" for value in np.quantile(stated, [0.1, 0.5, 0.9]))
+    print(f"\nAsked for 5 %, the stated error was {deciles} (10th, 50th, 90th percentile).")
+    print(f"The actual error was {np.sqrt(np.mean(np.square(actual))):.1%}.", flush=True)
+
+
+def laplace_and_nuts() -> None:
+    print("\n| process | (Laplace − NUTS) / σ | ratio of σ | warnings of NUTS |")
+    print("|---" * 4 + "|")
+    for process in SAMPLED:
+        sequences = generate(process, 16, 16384, 4000)
+        laplace, nuts = (estimate(sequences, method=method) for method in ("laplace", "nuts"))
+        gap, ratio = (
+            (laplace.acint - nuts.acint) / nuts.acint_std,
+            laplace.acint_std / nuts.acint_std,
+        )
+        print(f"| {process} | {gap:.2f} | {ratio:.2f} | {', '.join(codes(nuts))} |", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=8)
-    seeds = range(parser.parse_args().seeds)
-    print("| fault | its warning | raised | any warning | most common |\n|---|---|---|---|---|")
-    with ProcessPoolExecutor() as pool:
-        for fault, (own, processes, _) in FAULTS.items():
-            found = list(pool.map(codes, product([fault], processes, seeds)))
-            raised = f"{np.mean([bool(set(own.split()) & f) for f in found]):.0%}" if own else ""
-            tally = Counter(code for each in found for code in each).most_common(3)
-            common = ", ".join(f"{code} {count / len(found):.0%}" for code, count in tally)
-            warned = np.mean([bool(each) for each in found])
-            print(
-                f"| {fault} | {', '.join(own.split())} | {raised} | {warned:.0%} | {common} |",
-                flush=True,
-            )
-        errors = np.quantile(list(pool.map(forecast, product(SMOOTH, seeds))), [0.1, 0.5, 0.9])
-    print(
-        "\nAsked for 5 %, the error was {:.1%}, {:.1%}, {:.1%} (10th, 50th, 90th).".format(*errors)
-    )
+    parser.add_argument("--seeds", type=int, default=3)
+    seeds = parser.parse_args().seeds
+    warnings.simplefilter("ignore", zf.ZerofreqWarning)
+    faults(seeds)
+    exponentials(seeds)
+    forecast(seeds)
+    laplace_and_nuts()
