@@ -48,7 +48,8 @@ def without_leakage(fits: FamilyFits, spectrum: Spectrum) -> FamilyFits:
     the correlation time over the length. That matters when there are many sequences. The heaviest
     smooth fit stands in for the noisy amplitudes below its cutoff.
     """
-    if not fits.weights[[not member.has_tail for member in fits.members]].any():
+    is_smooth = [not member.has_tail for member in fits.members]
+    if spectrum.transform == "sine" or not fits.weights[is_smooth].any():
         return fits
     bins, (_, acint, fitted) = fits.bins, fits.heaviest(with_tail=False)
     powers, above = np.append(fitted, bins.amplitudes[len(fitted) :]), bins.freqs > 0

@@ -21,13 +21,12 @@ from zerofreq.integral import family
 from zerofreq.integral.building import compiled_model, pymc_model
 from zerofreq.integral.cutoffs import MIN_WEIGHT, CutoffGrid, Windows, switch
 from zerofreq.integral.family import RationalModel
-from zerofreq.spectra.bins import Bins
+from zerofreq.spectra.bins import OCTAVE_BINS, Bins
 from zerofreq.support.arrays import Array
 
 if TYPE_CHECKING:
     import pymc as pm
 
-BINS_PER_OCTAVE = 3
 CHARGE = 3.5
 TEMPERATURE = 3.0
 # The scan starts at this many frequencies, and takes about two cutoffs an octave.
@@ -107,7 +106,7 @@ def fit_family(
         windows.at(cutoffs[0])  # it refuses amplitudes of zero
     else:
         cutoffs = np.array([windows.fixed(fcut, 4, "the default models").fcut])
-    bins = Bins.widening(spectrum, BINS_PER_OCTAVE)
+    bins = Bins.widening(spectrum, OCTAVE_BINS)
     weights = switch(bins.freqs, cutoffs[:, None], windows.exponent)
     weights[weights < MIN_WEIGHT] = 0
     bursts = discounts(spectrum.burstiness, weights @ bins.counts)

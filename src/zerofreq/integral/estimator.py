@@ -18,6 +18,7 @@ from zerofreq.integral.default import fit_family
 from zerofreq.integral.models import SpectrumModel
 from zerofreq.integral.pooling import pool
 from zerofreq.integral.result import MAX_ZSCORE, AcintEstimate
+from zerofreq.integral.sandwich import with_scatter
 from zerofreq.integral.scan import SEARCH_EVERY, Failure, Fit, Fitter
 from zerofreq.integral.verdict import judge, without_echoes
 from zerofreq.spectra.spectrum import Spectrum
@@ -126,7 +127,7 @@ def estimate_acint(
         described = {"model": " + ".join(m.name for m in models), "priors": describe_priors(priors)}
         result = average(scans, sampling, plain(described | settings))
         doubts = [*judge(result, [scan.fitter.model for scan in scans]), *failures]
-    return replace(result, warnings=without_echoes([*spectrum.warnings, *doubts]))
+    return replace(with_scatter(result), warnings=without_echoes([*spectrum.warnings, *doubts]))
 
 
 def _scan_all(

@@ -113,8 +113,12 @@ def running_integral(result: AcintEstimate, ax: Axes) -> None:
     """The classic running integral of the ACF, whose plateau should lie near the estimate."""
     source, amplitudes = result.spectrum, result.spectrum.amplitudes
     if source.freqs[0] != 0:
-        amplitudes = np.append(0, amplitudes)
-    acf = np.fft.irfft(amplitudes, source.nstep) * 2 / source.timestep
+        amplitudes = np.append(amplitudes[0] * (source.transform == "sine"), amplitudes)
+    acf = (
+        np.fft.irfft(amplitudes, round(1 / (source.resolution * source.timestep)))
+        * 2
+        / source.timestep
+    )
     # Far enough to see the plateau: the ACF has decayed by about one over the knee.
     count = int(np.clip(3 / (_knee(result) * source.timestep), 8, source.nstep // 2))
     lags = source.timestep * np.arange(count)

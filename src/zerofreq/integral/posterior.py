@@ -25,11 +25,15 @@ MAX_CHECKED_POINTS = 1200
 
 @dataclass(frozen=True, eq=False)
 class IntegralPosterior:
-    """``builders`` gives, by a model's name, its PyMC model at any cutoff of the scan."""
+    """``builders`` gives, by a model's name, its PyMC model at any cutoff of the scan.
+
+    ``extra_std`` is a further, independent error of ln(integral).
+    """
 
     mixture: Mixture
     windows: Windows
     builders: Mapping[str, Callable[..., "pm.Model"]]
+    extra_std: float = 0.0
 
     @cached_property
     def draws(self) -> dict[str, Array]:
@@ -40,6 +44,9 @@ class IntegralPosterior:
             values = self.mixture.evaluate(**_at(np.zeros(1)))
             del values["model_spectrum"]
             acint = values.pop("acint")
+        if self.extra_std:
+            rng = np.random.default_rng([self.mixture.sampling.seed, 3])
+            acint = acint * rng.lognormal(0, self.extra_std, acint.shape)
         variance = self.windows.spectrum.variance
         return {"acint": acint, "corrtime_int": acint / variance} | (
             {} if self.is_mixed else values

@@ -63,6 +63,7 @@ class AcintEstimate(Estimate):
     weight of the fits with a power-law tail. Named models give the mean, and None. ``leakage`` is
     the default's correction for the finite length of the sequences, as a share of the integral,
     and ``slow_probability`` its weight for a component that only the lowest frequencies show.
+    ``particle_scatter`` is the relative error that the scatter between particles adds.
 
     ``fcut``, ``neff``, the criterion and the Z-scores are weighted means over ``scan``. The
     derived parameters are the physical ones of a Lorentz or Debye model, and only those models
@@ -75,6 +76,7 @@ class AcintEstimate(Estimate):
     tail_probability: float | None = None
     slow_probability: float = 0.0
     leakage: float = 0.0
+    particle_scatter: float = 0.0
     corrtime_exp: float | None = None
     corrtime_exp_std: float | None = None
     par_names: tuple[str, ...] = ()
@@ -194,6 +196,7 @@ class AcintEstimate(Estimate):
             ),
             *self._model_rows(),
             *self._default_rows(),
+            *self._particle_rows(),
             Row("cutoff frequency", f"{self.fcut:.3g} {'/' + time if time else ''}"),
             Row("points in the fit", f"{self.neff:.1f}", f"target > {self.neff_target:.0f}"),
             Row("cost Z-score", f"{self.cost_zscore:.2f}", f"target < {self._max_zscore:g}"),
@@ -208,10 +211,21 @@ class AcintEstimate(Estimate):
         if not self._is_default:
             return []
         chosen = "" if self.settings["tail"] == "auto" else "as given"
-        return [
-            Row("probability of a tail", f"{self.tail_probability:.0%}", chosen),
-            Row("leakage", f"{self.leakage:z.1%}", f"target within ±{MAX_LEAKAGE:.0%}"),
-        ]
+        tail = Row("probability of a tail", f"{self.tail_probability:.0%}", chosen)
+        leakage = Row("leakage", f"{self.leakage:z.1%}", f"target within ±{MAX_LEAKAGE:.0%}")
+        return [tail] if self.spectrum.transform == "sine" else [tail, leakage]
+
+    def _particle_rows(self) -> list[Row]:
+        spectrum, rows = self.spectrum, []
+        if spectrum.transform == "sine" and spectrum.ndofs[0] < spectrum.nseq:
+            rows.append(
+                Row("effective sequences", f"{spectrum.ndofs[0]:.0f}", f"of {spectrum.nseq}")
+            )
+        if self.particle_scatter:
+            rows.append(
+                Row("scatter of particles", f"{self.particle_scatter:.1%}", "added to the error")
+            )
+        return rows
 
     def _model_rows(self) -> list[Row]:
         if len(self.models) == 1:
@@ -229,5 +243,6 @@ class AcintEstimate(Estimate):
     def _json_names(self) -> list[str]:
         names = """acint acint_std corrtime_int corrtime_int_std corrtime_exp corrtime_exp_std model
             models par_names pars pars_covar derived_names derived_pars derived_covar fcut neff
-            cost_zscore criterion_zscore tail_probability slow_probability leakage"""
+            cost_zscore criterion_zscore tail_probability slow_probability leakage
+            particle_scatter"""
         return names.split()

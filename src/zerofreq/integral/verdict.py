@@ -25,6 +25,7 @@ ECHOES = {
     "outlier": (*_OF_THE_FIT, "too-coarse"),
     "transposed": (*_OF_THE_FIT, "too-coarse"),
     "nonzero-mean": _OF_THE_FIT,
+    "leap": (*_OF_THE_FIT, "outlier", "jump"),
     "correlated-sequences": ("poor-fit", "models-disagree"),
     **dict.fromkeys(["too-short", "leakage"], ("poor-fit", "models-disagree")),
 }

@@ -34,6 +34,7 @@ class Runs:
     timestep: float | None = None
     time_unit: str = ""
     notes: tuple[Caution, ...] = ()
+    may_be_transposed: bool = False
 
     @classmethod
     def of_tables(cls, tables: Sequence[Table], columns: Columns) -> "Runs":
@@ -65,9 +66,11 @@ class Runs:
     @classmethod
     def of_trajectories(cls, arrays: Any) -> "Runs":
         """As ``of_arrays``, without loading them, and with (steps, atoms, 3) understood."""
-        paths = [_trajectory(item) for item in (arrays if is_list_of_runs(arrays) else [arrays])]
+        items = arrays if is_list_of_runs(arrays) else [arrays]
+        paths = [_trajectory(item) for item in items]
         require_alike(paths)
-        return cls(paths, (f"{len(paths[0])} sequences",))
+        is_flat = any(time_last(item).ndim < 3 for item in items)
+        return cls(paths, (f"{len(paths[0])} sequences",), may_be_transposed=is_flat)
 
     @property
     def listed_names(self) -> str:

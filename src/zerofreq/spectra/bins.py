@@ -11,6 +11,8 @@ from zerofreq.support.arrays import Array
 # In a finite series, the zero frequency stands for a band. This share of the resolution gives it
 # the right value at the cusp of a t^(-3/2) tail, and hardly matters otherwise.
 ZERO_SPREAD = 0.2
+# Of the default estimator, and of a spectrum's ``scatter``.
+OCTAVE_BINS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +40,7 @@ class Bins:
     @classmethod
     def widening(cls, spectrum: Spectrum, per_octave: int) -> "Bins":
         """Bin a whole spectrum. The lowest frequencies stay alone, as no bin is narrower."""
-        steps = np.arange(per_octave * np.log2(spectrum.nfreq + 1))
-        edges = np.ceil(2 ** (steps / per_octave) - 1e-9).astype(int) - (spectrum.freqs[0] != 0)
-        starts = np.union1d(0, edges[edges < spectrum.nfreq])
+        starts = widening_starts(spectrum.nfreq, spectrum.freqs[0] == 0, per_octave)
         return cls.at(spectrum, starts, spectrum.nfreq)
 
     @classmethod
@@ -48,6 +48,13 @@ class Bins:
         """Take the frequencies up to ``highest``, in no more than ``most`` bins of one width."""
         stop = max(1, int(spectrum.freqs.searchsorted(highest, side="right")))
         return cls.at(spectrum, np.arange(0, stop, -(-stop // most)), stop)
+
+
+def widening_starts(count: int, has_zero: bool, per_octave: int) -> Any:
+    """Return the first index of each bin, for ``count`` frequencies."""
+    steps = np.arange(per_octave * np.log2(count + 1))
+    edges = np.ceil(2 ** (steps / per_octave) - 1e-9).astype(int) - (not has_zero)
+    return np.union1d(0, edges[edges < count])
 
 
 def binned(starts: Any, shapes: Array, values: Array) -> tuple[Array, Array]:

@@ -34,9 +34,9 @@ def sum_power(sequences: Any, prefactors: Any) -> PowerSum:
     return reduce(add, _piece_sums(sequences, prefactors))
 
 
-def row_chunks(piece: Any) -> list[slice]:
-    """Cut a 2-D array into stretches of rows that are small enough to load."""
-    size = max(1, CHUNK_VALUES // max(1, piece.shape[1]))
+def row_chunks(piece: Any, group: int = 1) -> list[slice]:
+    """Cut a 2-D array into stretches of rows that are small enough to load, in whole groups."""
+    size = group * max(1, CHUNK_VALUES // max(1, group * piece.shape[1]))
     return [slice(start, start + size) for start in range(0, len(piece), size)]
 
 

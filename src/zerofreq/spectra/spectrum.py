@@ -26,6 +26,9 @@ class Spectrum:
     ``variance`` is the mean over sequences of F times their variance. It is taken around zero
     if the zero frequency is kept, and else around each sequence's own mean. ``burstiness``
     says how far from Gaussian the sequences are: see ``bursts``.
+
+    Positions and dipoles have a "sine" ``transform`` instead: see ``paths``. With many particles,
+    ``scatter`` is the relative covariance of the means over ``Bins.widening``, as they show it.
     """
 
     freqs: Array
@@ -39,6 +42,8 @@ class Spectrum:
     time_unit: str = ""
     warnings: tuple[Caution, ...] = ()
     burstiness: tuple[tuple[int, float], ...] = ()
+    transform: str = "fourier"
+    scatter: Array | None = None
 
     @property
     def nfreq(self) -> int:
@@ -48,7 +53,9 @@ class Spectrum:
     @property
     def resolution(self) -> float:
         """The distance between two frequencies."""
-        return 1 / (self.nstep * self.timestep)
+        return (
+            float(self.freqs[0]) if self.transform == "sine" else 1 / (self.nstep * self.timestep)
+        )
 
     def without_zero_freq(self) -> "Spectrum":
         """Return the spectrum without the zero frequency, the only one that a mean affects."""
@@ -114,6 +121,7 @@ def spectrum_of(
     unit: str,
     time_unit: str,
     *cautions: Caution,
+    may_be_transposed: bool = True,
 ) -> Spectrum:
     """Scale a sum of power to a spectrum, and check it."""
     nstep, nseq = total.nstep, total.nseq
@@ -137,7 +145,11 @@ def spectrum_of(
         variance=float(2 * (amplitudes @ ndofs) / (timestep * nstep * nseq)),
         unit=unit,
         time_unit=time_unit,
-        warnings=(*_check_shape(nseq, nstep), *cautions, *_check_zero_freq(amplitudes, nseq)),
+        warnings=(
+            *(check_shape(nseq, nstep) if may_be_transposed else ()),
+            *cautions,
+            *_check_zero_freq(amplitudes, nseq),
+        ),
         burstiness=total.sketch.burstiness,
     )
     if not include_zero_freq:
@@ -147,7 +159,8 @@ def spectrum_of(
     return replace(spectrum, warnings=(*spectrum.warnings, *total.sketch.cautions(nstep)))
 
 
-def _check_shape(nseq: int, nstep: int) -> Iterator[Caution]:
+def check_shape(nseq: int, nstep: int) -> Iterator[Caution]:
+    """Yield a warning if an array of sequences by steps looks transposed."""
     # Thousands of atoms over hundreds of steps are normal for diffusion.
     if nseq > nstep and nstep < 256:
         yield Caution(

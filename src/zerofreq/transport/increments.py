@@ -1,44 +1,58 @@
-"""Positions and dipoles become their mean rates of change between rows."""
+"""What positions and dipoles show without a spectrum: leaps, and the mean squared displacement."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from zerofreq.errors import Caution
-from zerofreq.series.sequences import checked_values
-from zerofreq.spectra.periodogram import PowerSum, row_chunks, sum_power
-from zerofreq.support.arrays import Array
+from zerofreq.spectra.paths import MANY
+from zerofreq.spectra.periodogram import row_chunks
+from zerofreq.support.arrays import Array, frozen
 
 # In units of the median step, which is 0.67 σ. A step across the whole range need not be as large.
 MAX_STEP = 15
 MAX_CROSSING = 7
-WHOLE_RANGE = 0.9
+WHOLE_RANGE = 0.85
+LAGS = 30
+ORIGINS = 300
 
 
-def power_of_rates(
-    paths: Any, prefactors: Array, timestep: float
-) -> tuple[PowerSum, tuple[Caution, ...]]:
-    """Sum the power of the differences over the time step, and report the first leap."""
-    leaps: list[Caution] = []
+def check_leaps(paths: Any) -> tuple[Caution, ...]:
+    """Warn of coordinates that are wrapped into a box.
 
-    def rates() -> Iterator[Array]:
-        for rows in row_chunks(paths):
-            values = checked_values(paths[rows], rows.start)
-            steps = np.diff(values)
-            leaps.extend(_leaps(values, abs(steps), rows.start))
-            yield steps / timestep
-
-    return sum_power(rates(), prefactors), tuple(leaps[:1])
-
-
-def _leaps(values: Array, sizes: Array, first: int) -> Iterator[Caution]:
-    largest = sizes.max(axis=1, initial=0)
-    limit = np.where(largest > WHOLE_RANGE * np.ptp(values, axis=1), MAX_CROSSING, MAX_STEP)
-    for row in np.flatnonzero(largest > limit * np.median(sizes, axis=1))[:1]:
-        yield Caution(
-            "leap",
-            f"Sequence {first + row} leaps at step {sizes[row].argmax() + 1} (from 0). Unless "
-            "that is a real hop, the coordinates are wrapped into the box, and this result is "
-            "wrong. Unwrap them (LAMMPS: xu yu zu; GROMACS: -pbc nojump).",
+    Of many particles that really hop, some get further than one hop. In a box, none does.
+    """
+    parts = []
+    for rows in row_chunks(paths):
+        values = np.asarray(paths[rows], float)
+        sizes = abs(np.diff(values))
+        usual = np.median(sizes[:, :: max(1, sizes.shape[1] // ORIGINS)], axis=1)
+        parts.append([sizes.max(axis=1), sizes.argmax(axis=1), usual, np.ptp(values, axis=1)])
+    largest, place, usual, spans = np.hstack(parts)
+    if (is_many := len(paths) >= MANY) and len(paths) % 3 == 0:
+        spans = np.tile(spans.reshape(-1, 3).max(axis=0), len(paths) // 3)
+    elif is_many:
+        spans = spans.max()
+    crosses = (largest > WHOLE_RANGE * spans) & (largest > MAX_CROSSING * usual)
+    for row in np.flatnonzero(crosses | (not is_many) & (largest > MAX_STEP * usual))[:1]:
+        text = (
+            f"Sequence {row} leaps at step {place[row] + 1:.0f} (from 0). Unless that is a real "
+            "hop, the coordinates, or the ions of a dipole, are wrapped into the box, and this "
+            "result is wrong. Pass the trajectory itself, which is then unwrapped. Image flags "
+            "(xu yu zu) serve only at constant volume."
         )
+        return (Caution("leap", text),)
+    return ()
+
+
+def displacements(paths: Any, prefactors: Array, timestep: float) -> Array:
+    """Return lags, and half the mean of the prefactor times the squared displacement."""
+    nstep = paths.shape[1] - 1
+    lags = np.unique(np.linspace(0, min(nstep // 3, max(LAGS, nstep // 10)), LAGS + 1).astype(int))
+    stride, total = max(1, nstep // ORIGINS), np.zeros(len(lags))
+    for rows in row_chunks(paths):
+        values = np.asarray(paths[rows], float)
+        for number, lag in enumerate(lags):
+            moves = values[:, lag::stride] - values[:, : nstep + 1 - lag : stride]
+            total[number] += prefactors[rows] @ np.einsum("ij,ij->i", moves, moves) / len(moves.T)
+    return frozen([lags * timestep, total / (2 * len(paths))])

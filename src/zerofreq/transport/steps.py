@@ -1,22 +1,24 @@
 """Runs, conditions, currents, spectrum, estimate: the steps that all coefficients share."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, TypedDict
 
 from zerofreq.errors import Caution
 from zerofreq.integral.estimator import FitOptions, estimate_acint
+from zerofreq.integral.verdict import without_echoes
 from zerofreq.series.runs import Columns, Runs, select_runs
+from zerofreq.spectra.paths import spectrum_of_paths
 from zerofreq.spectra.periodogram import sum_power
-from zerofreq.spectra.spectrum import Spectrum, compute_spectrum, spectrum_of
+from zerofreq.spectra.spectrum import Spectrum, check_shape, compute_spectrum, spectrum_of
 from zerofreq.support.arrays import Array
 from zerofreq.support.options import among, passes_options_to
 from zerofreq.support.provenance import Provenance
 from zerofreq.support.summary import Row
 from zerofreq.transport.components import usual_columns
 from zerofreq.transport.conditions import Box, Conditions, Flux, find_conditions
-from zerofreq.transport.increments import power_of_rates
+from zerofreq.transport.increments import check_leaps, displacements
 from zerofreq.transport.mixture import power_without_masses
 from zerofreq.transport.result import TransportEstimate
 
@@ -85,20 +87,28 @@ def conditions_of(
 
 def spectrum_of_currents(
     currents: Currents, conditions: Conditions, unit: str, include_zero_freq: bool
-) -> tuple[Spectrum, Provenance]:
-    """Cut the runs to one length, and take the spectrum of all their series."""
+) -> tuple[Spectrum, Array | None, Provenance]:
+    """Cut the runs to one length. Return the spectrum of all series, and any displacements."""
     units, timestep = conditions.units, conditions.timestep
     stack, owners, notes = currents.runs.equal_pieces()
     factors = (currents.prefactors * units.time)[owners].repeat(stack.shape[1])
     sequences = stack.reshape(-1, stack.shape[-1])
+    told, labels = Provenance(notes=(*currents.runs.notes, *notes)), (unit, units.time_unit)
+    is_flat = currents.runs.may_be_transposed
+    if currents.accumulated:
+        spectrum = spectrum_of_paths(sequences, factors, timestep, not include_zero_freq, *labels)
+        warnings = *check_leaps(sequences), *(check_shape(*sequences.shape) if is_flat else ())
+        return (
+            spectrum,
+            displacements(sequences, factors, timestep),
+            replace(told, warnings=warnings),
+        )
     if currents.masses:
         power, warnings = power_without_masses(currents.runs, currents.masses, factors)
-    elif currents.accumulated:
-        power, warnings = power_of_rates(sequences, factors, timestep)
     else:
         power, warnings = sum_power(sequences, factors), ()
-    spectrum = spectrum_of(power, timestep, include_zero_freq, unit, units.time_unit)
-    return spectrum, Provenance(notes=(*currents.runs.notes, *notes), warnings=warnings)
+    spectrum = spectrum_of(power, timestep, include_zero_freq, *labels, may_be_transposed=is_flat)
+    return spectrum, None, replace(told, warnings=warnings)
 
 
 def estimate(
@@ -108,7 +118,7 @@ def estimate(
     is_reduced, runs = conditions.units.is_reduced, currents.runs
     unit = coefficient.reduced_unit if is_reduced else coefficient.si_unit
     with_zero = options.get("include_zero_freq", True)
-    spectrum, of_spectrum = spectrum_of_currents(currents, conditions, unit, with_zero)
+    spectrum, msd, of_spectrum = spectrum_of_currents(currents, conditions, unit, with_zero)
     result = estimate_acint(spectrum, **among(options, FitOptions))
     told = conditions.provenance + of_spectrum + currents.provenance
 
@@ -123,7 +133,8 @@ def estimate(
     return TransportEstimate._from(
         result,
         name=coefficient.name,
-        warnings=(*told.warnings, *implausible, *doubts),
+        msd=msd,
+        warnings=without_echoes([*told.warnings, *implausible, *doubts]),
         notes=told.notes,
         inputs=(
             Row("series", label, f"from {origin}"),

@@ -1,0 +1,52 @@
+"""An error bar from the scatter between particles, where that exceeds the likelihood's.
+
+Rare hops and unequal particles move all frequencies of a particle together. To first order the
+estimate is a weighted sum of the amplitudes, so its variance follows from their covariance.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from zerofreq.inference.posterior import PROBE, Component
+from zerofreq.integral.posterior import IntegralPosterior
+from zerofreq.integral.result import AcintEstimate
+from zerofreq.spectra.bins import OCTAVE_BINS, Bins
+from zerofreq.support.arrays import Array
+
+HEAVIEST = 8
+
+
+def with_scatter(result: AcintEstimate) -> AcintEstimate:
+    """Widen the posterior by the variance of ln(integral) that the likelihood does not know of."""
+    posterior, spectrum = result._posterior, result.spectrum
+    if spectrum.scatter is None or not isinstance(posterior, IntegralPosterior):
+        return result
+    bins = Bins.widening(spectrum, OCTAVE_BINS)
+    fits = sorted(posterior.mixture.components, key=lambda fit: -fit.weight)[:HEAVIEST]
+    influences = [_influence(fit, bins, spectrum.resolution) for fit in fits]
+    influence = np.average(influences, axis=0, weights=[fit.weight for fit in fits])
+    excess = influence @ spectrum.scatter @ influence - influence**2 @ (1 / bins.shapes)
+    if not excess > 0:
+        return result
+    extra = math.sqrt(excess)
+    return replace(
+        result,
+        acint_std=math.hypot(result.acint_std, extra * result.acint),
+        particle_scatter=extra,
+        _posterior=replace(posterior, extra_std=extra),
+    )
+
+
+def _influence(fit: Component, bins: Bins, resolution: float) -> Array:
+    """Return the derivative of ln(integral) to the log of the mean of each bin."""
+    mean, factor = fit.laplace.mean, fit.laplace.factor
+    values = fit.model.evaluate(mean + PROBE * np.vstack([0 * mean, factor.T]), fit.data)
+    curve, acint = (
+        (values[name][1:] / values[name][0] - 1) / PROBE for name in ("model_spectrum", "acint")
+    )
+    ratios = fit.data["amplitudes"] / values["model_spectrum"][0]
+    points = acint @ curve * fit.data["weights"] * fit.data["shapes"] * ratios
+    places = (bins.freqs + resolution * bins.counts / 2).searchsorted(fit.data["freqs"])
+    return np.bincount(places, points, len(bins.freqs))

@@ -1,0 +1,119 @@
+"""The spectrum of the rates of change of positions or dipoles, by a sine transform.
+
+A periodogram of differences leaks: a vibration puts a floor under it. The sine transform does not,
+and is exact for a random walk plus white noise. Each of its coefficients has one degree of freedom.
+"""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from zerofreq.errors import InputError
+from zerofreq.series.sequences import MIN_STEPS, checked_values
+from zerofreq.spectra.bins import OCTAVE_BINS, widening_starts
+from zerofreq.spectra.periodogram import row_chunks, sum_power
+from zerofreq.spectra.spectrum import Spectrum
+from zerofreq.support.arrays import Array, frozen
+from zerofreq.support.progress import track
+
+# From this many sequences on, their scatter tells more than a screening of each.
+MANY = 24
+# The lowest coefficients that show whether sequences are copies.
+COMPARED = 64
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """Sums over particles. ``bands`` holds the products of their powers in each pair of bins.
+
+    ``cross`` holds the products of the lowest coefficients of odd and of even order, which are
+    uncorrelated. ``own`` is what its square would be if the particles were independent.
+    """
+
+    power: Array
+    bands: Array
+    cross: Array
+    own: Array
+
+    def __add__(self, other: "_Sums") -> "_Sums":
+        return _Sums(*map(add, vars(self).values(), vars(other).values()))
+
+
+def spectrum_of_paths(
+    paths: Any, prefactors: Array, timestep: float, has_drift: bool, unit: str, time_unit: str
+) -> Spectrum:
+    """Return the spectrum of the differences over the time step. Three rows are one particle.
+
+    If the paths may have a steady drift, only the coefficients that are blind to it are kept.
+    """
+    nseq, nstep = len(paths), paths.shape[1] - 1
+    if nstep < MIN_STEPS:
+        raise InputError(f"Paths of {nstep + 1} frames are too short. Time is the last axis.")
+    orders = np.arange(1, nstep + 1)[has_drift :: 1 + has_drift]
+    starts, group = widening_starts(len(orders), False, OCTAVE_BINS), 1 if nseq % 3 else 3
+    scales = np.sqrt(prefactors / (2 * timestep))[:, None]
+
+    def sums(rows: slice) -> _Sums:
+        steps = np.diff(checked_values(paths[rows], rows.start)) * scales[rows]
+        return _transform(steps, orders, starts, group)
+
+    chunks = track(row_chunks(paths, group), "taking the spectrum")
+    total = reduce(add, map(sums, chunks))
+    amplitudes = total.power[orders - 1] / nseq
+    if not (np.isfinite(total.bands).all() and total.bands.any()):
+        raise InputError("The steps are all alike, or their powers do not fit in a float.")
+    spectrum = Spectrum(
+        freqs=frozen(orders / (2 * (nstep + 1) * timestep)),
+        amplitudes=frozen(amplitudes),
+        ndofs=frozen(np.full(len(orders), _effective_count(total, nseq))),
+        nstep=nstep,
+        nseq=nseq,
+        timestep=timestep,
+        variance=float(2 * amplitudes.mean() / timestep),
+        unit=unit,
+        time_unit=time_unit,
+        transform="sine",
+    )
+    if nseq < MANY:
+        sketch = sum_power((np.diff(paths[rows]) for rows in row_chunks(paths)), 1.0).sketch
+        # Each coefficient is half a frequency of the Fourier transform.
+        bursts = tuple((size * (2 - has_drift), excess) for size, excess in sketch.burstiness)
+        doubts = (one for one in sketch.cautions(nstep) if one.code != "correlated-sequences")
+        return replace(spectrum, warnings=tuple(doubts), burstiness=bursts)
+    count, powers = nseq // group, np.add.reduceat(total.power[orders - 1], starts)
+    scatter = (count * total.bands / np.outer(powers, powers) - 1) / (count - 1)
+    copies = _beyond_chance(total.cross**2 / total.own)
+    return replace(spectrum, scatter=frozen(copies * scatter))
+
+
+def _transform(steps: Array, orders: Any, starts: Any, group: int) -> _Sums:
+    from scipy.fft import dst
+
+    terms = dst(steps, type=1, norm="ortho")
+    power = terms**2
+    bands = np.add.reduceat(power[:, orders - 1], starts, axis=1)
+    bands = bands.reshape(-1, group, len(starts)).sum(axis=1)
+    low = terms[:, : min(COMPARED, terms.shape[1] // 2)]
+    by_particle = low.reshape(-1, group, 1, low.shape[1])
+    pairs = (by_particle * by_particle.swapaxes(1, 2)).reshape(-1, low.shape[1])
+    cross, own = (x[:, ::2].T @ x[:, 1::2] for x in (low, pairs))
+    return _Sums(power.sum(axis=0), bands.T @ bands, cross, own)
+
+
+def _effective_count(total: _Sums, nseq: int) -> float:
+    """Return how many independent, equal sequences would scatter as the amplitudes do.
+
+    Between two coefficients, the squared correlation over M such sequences is 1 / M on average. It
+    is more for copies of one motion, in whatever order they are listed, and for unequal particles.
+    """
+    odd, even = (total.power[first::2][:size] for first, size in enumerate(total.cross.shape))
+    return max(1.0, nseq / _beyond_chance(nseq * total.cross**2 / np.outer(odd, even)))
+
+
+def _beyond_chance(squares: Array) -> float:
+    """Return the mean of squares that should be 1 on average, if it is clearly more."""
+    mean = float(squares.mean())
+    return mean if mean > 1 + 2 * np.sqrt(2 / squares.size) else 1.0
