@@ -1,0 +1,84 @@
+"""What every reader returns."""
+
+import importlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zerofreq.errors import Caution, InputError
+from zerofreq.support.arrays import Array
+
+ANGSTROM, PICOSECOND = 1e-10, 1e-12
+Indices = NDArray[np.intp]
+
+
+class Frame(NamedTuple):
+    """One snapshot. The rows of ``cell`` are its edges, and ``done`` is the share now read."""
+
+    positions: Array
+    cell: Array | None
+    done: float
+    time: float | None = None
+    step: int | None = None
+    origin: Any = (0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """What is known of the atoms. ``labels`` holds their element, name, type or resname."""
+
+    labels: dict[str, NDArray[np.str_]] = field(default_factory=dict)
+    masses: Array | None = None
+    mass_source: str = "from the file"
+    molecules: Indices | None = None
+    universe: Any = None
+    subset: Indices | None = None
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """An opened trajectory. ``frames`` starts anew at each call, and raises EOFError at a cut.
+
+    ``length`` and ``time`` are the file's units in SI, or None where they are those of the run's
+    unit ``style``. Times that are not ``timed`` serve only to check that the frames are even.
+    """
+
+    name: str
+    frames: Callable[[], Iterator[Frame]]
+    atoms: Atoms = field(default_factory=Atoms)
+    length: float | None = ANGSTROM
+    time: float | None = PICOSECOND
+    timed: bool = True
+    style: str | None = None
+    periodic: Any = (True, True, True)
+    unwrapped: bool = False
+    temperature: float | None = None
+    notes: tuple[Caution, ...] = ()
+
+
+def library(module: str) -> Any:
+    """Import a part of the extra, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"Reading this trajectory needs {module.split('.')[0]}. In the folder of zerofreq, "
+            'run: pip install ".[trajectories]"'
+        ) from None
+
+
+def masses_of(elements: NDArray[np.str_]) -> Array | None:
+    """Return the standard masses, if every label is an element."""
+    data = library("ase.data")
+    kinds, which = np.unique(elements, return_inverse=True)
+    numbers = [data.atomic_numbers.get(kind, 0) for kind in kinds]
+    return data.atomic_masses[numbers][which] if all(numbers) else None
+
+
+def of_elements(elements: Any) -> Atoms:
+    """Describe atoms of which only the elements are known."""
+    elements = np.asarray(elements, str)
+    return Atoms({"element": elements}, masses_of(elements), "of the elements")

@@ -1,0 +1,229 @@
+"""LAMMPS dumps, extended XYZ and XDATCAR, a frame at a time.
+
+NumPy parses the numbers. The trajectory libraries are slower at this, hold the whole file in
+memory, or hide the cell, the units or whether the positions are unwrapped.
+"""
+
+import gzip
+import io
+import re
+from collections.abc import Callable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zerofreq.errors import Caution, InputError
+from zerofreq.support.arrays import Array
+from zerofreq.trajectories.detection import is_compressed
+from zerofreq.trajectories.frames import Atoms, Frame, Trajectory, masses_of, of_elements
+
+
+class _Lines:
+    """The lines of a file. Running out of them within a frame is an EOFError."""
+
+    def __init__(self, path: Path) -> None:
+        self.raw, self.size = path.open("rb"), path.stat().st_size
+        stream: Any = gzip.GzipFile(fileobj=self.raw) if is_compressed(path) else self.raw
+        self.lines = io.TextIOWrapper(stream, "latin-1")
+        self.back = ""
+
+    def __enter__(self) -> "_Lines":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.lines.close()
+        self.raw.close()
+
+    @property
+    def done(self) -> float:
+        return self.raw.tell() / self.size
+
+    def start(self) -> str:
+        """Return the next line that is not blank, or nothing at the end."""
+        line = next((line for line in self.lines if line.strip("\0 \t\n")), "")
+        if line and not line.endswith("\n"):
+            raise EOFError
+        return line
+
+    def one(self) -> str:
+        line, self.back = self.back, ""
+        return line or self.take(1)[0]
+
+    def take(self, count: int) -> list[str]:
+        lines = list(islice(self.lines, count))
+        if len(lines) < count or (lines and _is_cut(lines)):
+            raise EOFError
+        return lines
+
+
+def _is_cut(lines: list[str]) -> bool:
+    if lines[-1].endswith("\n"):
+        return False
+    # Without its end, the last line counts only if it is as full as the one before.
+    last, before = lines[-1].split(), lines[max(len(lines) - 2, 0)].split()
+    if len(lines) < 2 or len(last) != len(before):
+        return True
+    return len(last[-1].lstrip("-")) < len(before[-1].lstrip("-"))
+
+
+def _table(lines: list[str], columns: Any = None, dtype: Any = float) -> Any:
+    return np.loadtxt(lines, dtype, comments=None, usecols=columns, ndmin=2)
+
+
+def _each(path: Path, read: Callable[[_Lines, str], Frame]) -> Iterator[Frame]:
+    with _Lines(path) as lines:
+        while first := lines.start():
+            yield read(lines, first)
+
+
+def _dump_items(lines: _Lines, line: str) -> dict[str, Any]:
+    items: dict[str, Any] = {}
+    while not line.startswith("ITEM: ATOMS"):
+        if line.startswith("ITEM: BOX BOUNDS"):
+            items |= {"flags": line.split()[3:], "box": _table(lines.take(3))}
+        elif line.startswith("ITEM: "):
+            items[line[6:].strip()] = lines.one().strip()
+        else:
+            raise ValueError(f"expected ITEM, got {line.strip()[:40]!r}")
+        line = lines.one()
+    return items | {"columns": line.split()[2:], "rows": lines.take(int(items["NUMBER OF ATOMS"]))}
+
+
+def _dump_cell(flags: list[str], box: Array) -> tuple[Array, Array]:
+    if "abc" in flags:
+        return box[:, :3], box[:, 3]
+    # The file gives the bounds of the box that encloses the tilted cell.
+    xy, xz, yz = box[:, 2] if "xy" in flags else (0.0, 0.0, 0.0)
+    low = box[:, 0] - (min(0, xy, xz, xy + xz), min(0, yz), 0)
+    x, y, z = box[:, 1] - (max(0, xy, xz, xy + xz), max(0, yz), 0) - low
+    return np.array([[x, 0, 0], [xy, y, 0], [xz, yz, z]]), low
+
+
+def open_dump(path: Path) -> Trajectory:
+    """Open a LAMMPS dump, of style atom or custom."""
+    with _Lines(path) as lines:
+        head = _dump_items(lines, lines.start())
+    names = head["columns"]
+    kind = next((k for k in ("u", "su", "", "s") if {a + k for a in "xyz"} <= {*names}), None)
+    if kind is None:
+        raise InputError(
+            f"{path} holds no positions in three dimensions, only {' '.join(names)}. "
+            "Dump x y z, xs ys zs, xu yu zu or xsu ysu zsu."
+        )
+    images = ["ix", "iy", "iz"] if "u" not in kind and {"ix", "iy", "iz"} <= {*names} else []
+    wanted = [a + kind for a in "xyz"] + images + ["id"] * ("id" in names)
+    first = dict(zip(names, _table(head["rows"], dtype=str).T, strict=True))
+    if "id" in names:
+        order = np.argsort(first["id"].astype(float))
+        first = {name: column[order] for name, column in first.items()}
+    ids = first["id"].astype(float) if "id" in names else None
+
+    def read(lines: _Lines, line: str) -> Frame:
+        items = _dump_items(lines, line)
+        table = _table(items["rows"], [items["columns"].index(name) for name in wanted])
+        if ids is not None and len(table) == len(ids) and (table[:, -1] != ids).any():
+            table = table[np.argsort(table[:, -1])]
+            if (table[:, -1] != ids).any():
+                raise ValueError("it holds other atom ids than the first frame")
+        cell, origin = _dump_cell(items["flags"], items["box"])
+        positions = table[:, :3] @ cell + origin if "s" in kind else table[:, :3]
+        if images:
+            positions = positions + table[:, 3:6] @ cell
+        time = float(items["TIME"]) if "TIME" in items else None
+        return Frame(positions, cell, lines.done, time, int(items["TIMESTEP"]), origin)
+
+    labels = {k: first[k] for k in ("element", "typelabel", "type") if k in first}
+    if len({*labels.get("element", "")}) == 1 < len({*labels.get("type", "")}):
+        del labels["element"]  # LAMMPS calls every atom C unless told otherwise
+    masses, source = None, "from the file"
+    if "mass" in first:
+        masses = first["mass"].astype(float)
+    elif "element" in labels:
+        masses, source = masses_of(labels["element"]), "of the elements"
+    molecules = first["mol"].astype(np.intp) if "mol" in first else None
+    if molecules is not None:  # 0 stands for an atom in no molecule
+        molecules = np.where(molecules == 0, -1 - np.arange(len(molecules)), molecules)
+    unsorted = Caution("no-atom-ids", f"{path} has no atom ids, so its order was taken as fixed.")
+    return Trajectory(
+        str(path),
+        lambda: _each(path, read),
+        Atoms(labels, masses, source, molecules),
+        length=None,
+        time=None,
+        style=head.get("UNITS"),
+        periodic=[flag == "pp" for flag in head["flags"] if re.fullmatch("[pfsm]{2}", flag)]
+        or (True, True, True),
+        unwrapped="u" in kind or bool(images),
+        notes=(unsorted,) * (ids is None),
+    )
+
+
+def _xyz_value(comment: str, key: str) -> str:
+    found = re.search(rf'(?i)(?:^|\s){key}\s*=\s*(?:"([^"]*)"|([^\s,]+))', comment)
+    return (found[1] or found[2] or "") if found else ""
+
+
+def open_xyz(path: Path) -> Trajectory:
+    """Open an XYZ file, extended or plain. The format has no unit of time."""
+    with _Lines(path) as lines:
+        count, comment = int(lines.start()), lines.one()
+        first = _table(lines.take(count), dtype=str)
+    fields = (_xyz_value(comment, "Properties") or "species:S:1:pos:R:3").lower().split(":")
+    at = dict(zip(fields[::3], np.cumsum([0, *map(int, fields[2::3])]).tolist(), strict=False))
+    species = at.get("species", at.get("z", 0))
+    columns = [species, *range(at["pos"], at["pos"] + 3)]
+    elements = first[:, species].astype("S8")
+
+    def read(lines: _Lines, line: str) -> Frame:
+        comment = lines.one()
+        table = _table(lines.take(int(line)), columns, [("kind", "S8"), ("pos", float, 3)])[:, 0]
+        if len(table) == count and (table["kind"] != elements).any():
+            raise ValueError("its elements are in another order than in the first frame")
+        edges, time, step = (_xyz_value(comment, key) for key in ("Lattice", "time", "step"))
+        cell = np.array(edges.split(), float).reshape(3, 3) if edges else None
+        clock = float(time) if time else None, int(step) if step.isdigit() else None
+        return Frame(table["pos"], cell, lines.done, *clock)
+
+    atoms = of_elements(first[:, species])
+    if (column := at.get("masses", at.get("mass"))) is not None:
+        atoms = Atoms(atoms.labels, first[:, column].astype(float))
+    periodic = [flag[0] in "Tt1" for flag in (_xyz_value(comment, "pbc") or "T T T").split()]
+    return Trajectory(str(path), lambda: _each(path, read), atoms, timed=False, periodic=periodic)
+
+
+def _vasp_header(lines: _Lines) -> tuple[Array, Array, list[str]]:
+    scale, cell = np.array(lines.one().split(), float), _table(lines.take(3))
+    if scale[0] < 0:  # then it is the volume
+        scale = np.cbrt(-scale / abs(np.linalg.det(cell)))
+    names = lines.one().split()
+    if names[0].isdigit():  # VASP 4 names no elements
+        names, counts = [str(number + 1) for number in range(len(names))], names
+    else:
+        counts = lines.one().split()
+    # VASP 6 may append the name and hash of the potential.
+    elements = [re.split("[_/]", name)[0] for name in names]
+    return cell * scale, scale, np.repeat(elements, list(map(int, counts))).tolist()
+
+
+def open_xdatcar(path: Path) -> Trajectory:
+    """Open an XDATCAR, whose header recurs if the cell varies or files were joined."""
+    with _Lines(path) as lines:
+        lines.one()
+        elements = _vasp_header(lines)[2]
+
+    def frames() -> Iterator[Frame]:
+        with _Lines(path) as lines:
+            while line := lines.start():
+                if not re.match(r"\s*(Direct|Cartesian) +configuration", line):
+                    if re.fullmatch(r"\s*-?\d+\.\d*\s*", line):  # the title was blank
+                        lines.back = line
+                    cell, scale, listed = _vasp_header(lines)
+                    if listed != elements:
+                        raise ValueError("it lists other atoms than the first frame")
+                    line = lines.one()
+                table = _table(lines.take(len(elements)), (0, 1, 2))
+                yield Frame(table @ cell if "Direct" in line else table * scale, cell, lines.done)
+
+    return Trajectory(str(path), frames, of_elements(elements), timed=False)

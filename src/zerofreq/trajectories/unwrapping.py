@@ -1,0 +1,80 @@
+"""Displacements between frames, by the scheme that holds at constant pressure.
+
+Each is the minimum image, in the current cell, of the change in the wrapped position (von Bülow,
+Bullerjahn and Hummer, J. Chem. Phys. 153, 021101).
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from zerofreq.support.arrays import Array
+from zerofreq.trajectories.frames import Frame, Indices
+
+# A step of over half the cell is folded back unseen, so those just short of it are counted. For
+# normal steps, this share of them means that 3 in 100,000 were folded.
+LONG_STEP, MAX_LONG_SHARE = 0.4, 1e-3
+# No wrapping, even of whole molecules into a compact cell, lets an atom stray this many cells.
+MAX_WRAPPED_REACH = 2.5
+
+
+class Unwrapper:
+    """Turns blocks of frames into displacements, and gathers the evidence on their soundness."""
+
+    def __init__(self, first: Frame, periodic: Any, unwrapped: bool) -> None:
+        self.first, self.last, self.unwrapped = first, first, unwrapped
+        self.periodic = np.array(periodic, bool) & (first.cell is not None)
+        self.long_steps = np.zeros(first.positions.shape, int)
+        self.count, self.jumps, self.reach, self.cell_varies = 0, 0, 0.0, False
+        self.volumes = 0.0 if first.cell is None else abs(float(np.linalg.det(first.cell)))
+
+    def steps(self, block: Sequence[Frame]) -> Array:
+        """Return the displacement to each frame from the one before: (frames, atoms, 3)."""
+        frames, self.last = [self.last, *block], block[-1]
+        self.count += len(block)
+        positions = np.array([frame.positions for frame in frames])
+        steps = positions[1:] - positions[:-1]
+        if self.first.cell is None:
+            return steps
+        cells = np.array([frame.cell for frame in frames], float)
+        self.volumes += np.abs(np.linalg.det(cells[1:])).sum()
+        exact = np.linalg.inv(cells)
+        inverse = (exact * self.periodic).astype(steps.dtype)
+        if (cells != cells[0]).any():
+            # A position n cells away moves by n times the change of the cell, which is no
+            # diffusion. Removing that equals wrapping it first, and loses no long step.
+            self.cell_varies = True
+            origins = np.array([frame.origin for frame in frames[:-1]])[:, None]
+            images = (positions[:-1] - origins if origins.any() else positions[:-1]) @ inverse[:-1]
+            flips = np.rint(cells[:-1] @ exact[1:])  # LAMMPS may swap a tilted cell for its equal
+            change = flips @ cells[1:] - cells[:-1]
+            steps -= np.floor(images, out=images) @ change.astype(steps.dtype)
+        if not self.unwrapped:
+            self._fold(steps, cells[1:], inverse[1:])
+            moved = (positions[-1] - self.first.positions) @ inverse[-1]
+            self.reach = max(self.reach, np.abs(moved).max())
+        return steps
+
+    def _fold(self, steps: Array, cells: Array, inverse: Array) -> None:
+        fractions = steps @ inverse
+        # Few atoms cross a face, so the rest of the work is on those alone.
+        long = np.flatnonzero((fractions > LONG_STEP) | (fractions < -LONG_STEP))
+        frame, atom, axis = np.unravel_index(long, steps.shape)
+        size = fractions[frame, atom, axis]
+        jumps = np.rint(size)
+        np.subtract.at(
+            steps, (frame, atom), (jumps[:, None] * cells[frame, axis]).astype(size.dtype)
+        )
+        doubtful = np.abs(size - jumps) > LONG_STEP
+        np.add.at(self.long_steps, (atom[doubtful], axis[doubtful]), 1)
+        self.jumps += np.count_nonzero(jumps)
+
+    def long_share(self, atoms: Indices) -> float:
+        """The share of these atoms' steps that come near half the cell, along the worst axis."""
+        return float(self.long_steps[atoms].mean(0).max() / self.count)
+
+    @property
+    def was_mistaken(self) -> bool:
+        """Whether the input has proved unwrapped, and true steps may have been folded."""
+        return bool(self.jumps and self.reach > MAX_WRAPPED_REACH and self.long_steps.any())
