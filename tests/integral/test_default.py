@@ -101,6 +101,14 @@ def test_long_runs_buy_precision(ar1):
     assert limited.acint_std > 3 * long.acint_std
 
 
+def test_the_exact_spectrum_of_an_ar1_gives_no_bias_at_any_precision():
+    freqs = np.fft.rfftfreq(2**16)
+    exact = 0.04 / (1.64 - 1.6 * np.cos(2 * np.pi * freqs))
+    spectrum = zf.Spectrum(freqs, exact, np.full(len(freqs), 400.0), 2**16, 200, 1.0, 1.0)
+    result = zf.estimate_acint(spectrum)
+    assert abs(result.acint - 1) < 0.2 * result.acint_std < 0.001
+
+
 def test_bursts_widen_the_error_of_a_long_run_too():
     spectrum = zf.compute_spectrum(generate("squared", 1, 2**17))
     narrow_bands = tuple(band for band in spectrum.burstiness if band[0] <= 1024)

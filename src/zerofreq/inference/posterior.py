@@ -70,6 +70,18 @@ class Component:
     laplace: Gaussian
     weight: float = 1.0
     kind: str = ""
+    mode: Array | None = None
+
+    def linearised(self, name: str, **data: Any) -> tuple[Array, Array]:
+        """Return the log of a positive variable at the mode, and its slopes in standard units."""
+        near = self.top + PROBE * np.vstack([0 * self.top, self.laplace.factor.T])
+        logs = np.log(self.model.evaluate(near, {**self.data, **data})[name])
+        return logs[0], (logs[1:] - logs[0]) / PROBE
+
+    @property
+    def top(self) -> Array:
+        """The mode, from which the Laplace approximation may have been moved."""
+        return self.laplace.mean if self.mode is None else self.mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,12 +132,10 @@ class Mixture:
         parts = {}
         for index, points in self.sample.points.items():
             fit = self.components[index]
-            mean, factor = fit.laplace.mean, fit.laplace.factor
-            near = mean + PROBE * np.vstack([0 * mean, factor.T])
+            white = np.linalg.solve(fit.laplace.factor, (points - fit.top).T).T
             with np.errstate(all="ignore"):  # far past its data, a curve may be anything
-                logs = np.log(fit.model.evaluate(near, {**fit.data, **data})[name])
-                white = np.linalg.solve(factor, (points - mean).T).T
-                parts[index] = {name: np.exp(logs[0] + white @ (logs[1:] - logs[0]) / PROBE)}
+                logs, slopes = fit.linearised(name, **data)
+                parts[index] = {name: np.exp(logs + white @ slopes)}
         return _interleave(self.sample.origin, parts)[name]
 
     def coordinate(self, index: int) -> Array:

@@ -10,8 +10,8 @@ from zerofreq.integral.default import FamilyFits, discounts
 from zerofreq.spectra.spectrum import Spectrum
 
 # A slow component is as likely as not at these Z-scores. Narrow peaks are commoner than dips.
-PEAK_ZSCORE = 3.35
-DIP_ZSCORE = 3.9
+PEAK_ZSCORE = 3.75
+DIP_ZSCORE = 4.25
 # Less doubt than this is ignored, as it would widen the ± of every tenth long run.
 MIN_SLOW_PROBABILITY = 0.05
 # It is sought this far below the cutoff, and fitted up to this far above where it shows.
@@ -33,7 +33,7 @@ def with_slow_component(fits: FamilyFits, spectrum: Spectrum) -> FamilyFits:
     totals = (shapes * bins.amplitudes[:count] / fitted[:count]).cumsum()
     scores = ndtri(np.clip(gammainc(shapes.cumsum(), totals), 1e-15, 1 - 1e-15))
     squares = scores**2 / discounts(spectrum.burstiness, bins.counts[:count].cumsum())
-    chances = expit(squares - np.where(scores > 0, PEAK_ZSCORE, DIP_ZSCORE) ** 2)
+    chances = expit((squares - np.where(scores > 0, PEAK_ZSCORE, DIP_ZSCORE) ** 2) / 2)
     cutoff = max(SLOW_REACH * bins.freqs[chances.argmax()], fits.cutoffs[:4].max())
     is_fitted = np.isfinite(fits.criteria[:, fits.cutoffs <= cutoff]).any()
     if (chance := float(chances.max())) < MIN_SLOW_PROBABILITY or not is_fitted:
@@ -62,6 +62,7 @@ def without_leakage(fits: FamilyFits, spectrum: Spectrum) -> FamilyFits:
         "kept": fits.data["kept"] / gain,
         "prior_level": fits.data["prior_level"] * gain,
     }
-    means = fits.means.copy()
-    means[..., 0] += math.log(gain)
-    return replace(fits, data=data, means=means, leakage=leakage)
+    shift = math.log(gain) * np.eye(fits.means.shape[-1])[0]
+    return replace(
+        fits, data=data, modes=fits.modes + shift, means=fits.means + shift, leakage=leakage
+    )

@@ -50,6 +50,7 @@ class FamilyFits:
     cutoffs: Array
     cutoff_weights: Array
     data: dict[str, Array]
+    modes: Array
     means: Array
     covars: Array
     deviances: Array
@@ -78,7 +79,7 @@ class FamilyFits:
         weights = self.weights * [[with_tail or not member.has_tail] for member in self.members]
         member, cutoff = divmod(int(weights.argmax()), len(self.cutoffs))
         best = self.component(member, cutoff)
-        fitted = self.model.evaluate(best.laplace.mean, best.data)
+        fitted = self.model.evaluate(best.top, best.data)
         inside = np.count_nonzero(self.cutoff_weights[cutoff] >= 0.5)
         return self.cutoffs[cutoff], float(fitted["acint"]), fitted["model_spectrum"][:inside]
 
@@ -88,7 +89,8 @@ class FamilyFits:
         inside = *place, slice(np.count_nonzero(self.cutoff_weights[cutoff]))
         data = {name: v[inside if v.ndim > 2 else place] for name, v in self.data.items()}
         laplace = Gaussian(self.means[place], self.covars[place])
-        return Component(self.model, data, laplace, self.weights[place], self.members[member].name)
+        name = self.members[member].name
+        return Component(self.model, data, laplace, self.weights[place], name, self.modes[place])
 
     def pymc_model(self, member: int, fcut: float, mutable: bool = False) -> "pm.Model":
         """Return the PyMC model of a member at the nearest cutoff, with only its own terms."""
@@ -131,8 +133,9 @@ def fit_family(
     # With such a deviance, not even a fit that leaves no bin out has any weight.
     hopeless = CHARGE * len(bins.freqs) + 20 * TEMPERATURE
     means, covars, values = model.sweep(data, np.count_nonzero(weights, 1), "deviance", hopeless)
+    modes = np.stack([values[name] for name in ("b0", *family.PRIORS)], axis=-1)
     deviances = values["deviance"] * bursts
-    fits = FamilyFits(members, model, bins, cutoffs, weights, data, means, covars, deviances)
+    fits = FamilyFits(members, model, bins, cutoffs, weights, data, modes, means, covars, deviances)
     if not np.isfinite(fits.criteria).any():
         raise FitError(
             "None of the default models could be fitted. Look at the spectrum: near zero "

@@ -16,7 +16,8 @@ LEVEL_STD = 5.0
 # The denominator's coefficients are this times sinh(q): of either sign, and of any magnitude.
 KNEE = 15.0
 # The denominator has a smooth floor at zero, of this softness, so that there is no pole.
-FLOOR = 0.2
+# It bends a Lorentzian by a quarter of its square, which very long runs would show as a bias.
+FLOOR = 0.06
 # Of each member with a tail, against each without.
 TAIL_ODDS = 1 / 6
 

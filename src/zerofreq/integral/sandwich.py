@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from zerofreq.inference.posterior import PROBE, Component
+from zerofreq.inference.posterior import Component
 from zerofreq.integral.posterior import IntegralPosterior
 from zerofreq.integral.result import AcintEstimate
 from zerofreq.spectra.bins import OCTAVE_BINS, Bins
@@ -41,12 +41,10 @@ def with_scatter(result: AcintEstimate) -> AcintEstimate:
 
 def _influence(fit: Component, bins: Bins, resolution: float) -> Array:
     """Return the derivative of ln(integral) to the log of the mean of each bin."""
-    mean, factor = fit.laplace.mean, fit.laplace.factor
-    values = fit.model.evaluate(mean + PROBE * np.vstack([0 * mean, factor.T]), fit.data)
-    curve, acint = (
-        (values[name][1:] / values[name][0] - 1) / PROBE for name in ("model_spectrum", "acint")
-    )
-    ratios = fit.data["amplitudes"] / values["model_spectrum"][0]
-    points = acint @ curve * fit.data["weights"] * fit.data["shapes"] * ratios
+    curve, acint = (fit.linearised(name)[1] for name in ("model_spectrum", "acint"))
+    weighted = curve * fit.data["weights"] * fit.data["shapes"]
+    # In standard units the precision is at least one: what the data lack of that, the prior gives.
+    precisions, axes = np.linalg.eigh(weighted @ curve.T)
+    points = (acint @ axes / np.maximum(precisions, 1)) @ axes.T @ weighted
     places = (bins.freqs + resolution * bins.counts / 2).searchsorted(fit.data["freqs"])
     return np.bincount(places, points, len(bins.freqs))

@@ -13,6 +13,7 @@ from zerofreq.support.arrays import Array, frozen
 MAX_STEP = 15
 MAX_CROSSING = 7
 WHOLE_RANGE = 0.85
+MIN_CROSSINGS = 6
 LAGS = 30
 ORIGINS = 300
 
@@ -34,6 +35,8 @@ def check_leaps(paths: Any) -> tuple[Caution, ...]:
     elif is_many:
         spans = spans.max()
     crosses = (largest > WHOLE_RANGE * spans) & (largest > MAX_CROSSING * usual)
+    # The longest of many real hops may stand alone. A box is crossed again and again.
+    crosses &= not is_many or crosses.sum() >= MIN_CROSSINGS
     for row in np.flatnonzero(crosses | (not is_many) & (largest > MAX_STEP * usual))[:1]:
         text = (
             f"Sequence {row} leaps at step {place[row] + 1:.0f} (from 0). Unless that is a real "
