@@ -52,6 +52,10 @@ def open_dcd(path: Path) -> Trajectory:
 
 def open_amber(path: Path) -> Trajectory:
     """Open an Amber NetCDF file."""
+    from scipy.io import netcdf_file
+
+    # MDAnalysis would follow its error on a cut file with a traceback from its destructor.
+    netcdf_file(path).close()
     return _of_reader(library("MDAnalysis.coordinates.TRJ").NCDFReader(str(path)), str(path))
 
 

@@ -1,14 +1,11 @@
 """LAMMPS dumps, extended XYZ and XDATCAR, a frame at a time.
 
-NumPy parses the numbers. The trajectory libraries are slower at this, hold the whole file in
-memory, or hide the cell, the units or whether the positions are unwrapped.
+The trajectory libraries are slow at these, hold the whole file in memory, or hide the cell, the
+units or whether the positions are unwrapped. So Arrow parses the numbers.
 """
 
-import gzip
-import io
 import re
 from collections.abc import Callable, Iterator
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,73 +13,25 @@ import numpy as np
 
 from zerofreq.errors import Caution, InputError
 from zerofreq.support.arrays import Array
-from zerofreq.trajectories.detection import is_compressed
 from zerofreq.trajectories.frames import Atoms, Frame, Trajectory, masses_of, of_elements
+from zerofreq.trajectories.lines import Lines, initials, numbers, words
 
 
-class _Lines:
-    """The lines of a file. Running out of them within a frame is an EOFError."""
-
-    def __init__(self, path: Path) -> None:
-        self.raw, self.size = path.open("rb"), path.stat().st_size
-        stream: Any = gzip.GzipFile(fileobj=self.raw) if is_compressed(path) else self.raw
-        self.lines = io.TextIOWrapper(stream, "latin-1")
-        self.back = ""
-
-    def __enter__(self) -> "_Lines":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.lines.close()
-        self.raw.close()
-
-    @property
-    def done(self) -> float:
-        return self.raw.tell() / self.size
-
-    def start(self) -> str:
-        """Return the next line that is not blank, or nothing at the end."""
-        line = next((line for line in self.lines if line.strip("\0 \t\n")), "")
-        if line and not line.endswith("\n"):
-            raise EOFError
-        return line
-
-    def one(self) -> str:
-        line, self.back = self.back, ""
-        return line or self.take(1)[0]
-
-    def take(self, count: int) -> list[str]:
-        lines = list(islice(self.lines, count))
-        if len(lines) < count or (lines and _is_cut(lines)):
-            raise EOFError
-        return lines
-
-
-def _is_cut(lines: list[str]) -> bool:
-    if lines[-1].endswith("\n"):
-        return False
-    # Without its end, the last line counts only if it is as full as the one before.
-    last, before = lines[-1].split(), lines[max(len(lines) - 2, 0)].split()
-    if len(lines) < 2 or len(last) != len(before):
-        return True
-    return len(last[-1].lstrip("-")) < len(before[-1].lstrip("-"))
-
-
-def _table(lines: list[str], columns: Any = None, dtype: Any = float) -> Any:
-    return np.loadtxt(lines, dtype, comments=None, usecols=columns, ndmin=2)
-
-
-def _each(path: Path, read: Callable[[_Lines, str], Frame]) -> Iterator[Frame]:
-    with _Lines(path) as lines:
+def _each(path: Path, read: Callable[[Lines, str], Frame]) -> Iterator[Frame]:
+    with Lines(path) as lines:
         while first := lines.start():
             yield read(lines, first)
 
 
-def _dump_items(lines: _Lines, line: str) -> dict[str, Any]:
+def _three_rows(lines: Lines) -> Array:
+    return np.array([lines.one().split() for _ in range(3)], float)
+
+
+def _dump_items(lines: Lines, line: str) -> dict[str, Any]:
     items: dict[str, Any] = {}
     while not line.startswith("ITEM: ATOMS"):
         if line.startswith("ITEM: BOX BOUNDS"):
-            items |= {"flags": line.split()[3:], "box": _table(lines.take(3))}
+            items |= {"flags": line.split()[3:], "box": _three_rows(lines)}
         elif line.startswith("ITEM: "):
             items[line[6:].strip()] = lines.one().strip()
         else:
@@ -103,7 +52,7 @@ def _dump_cell(flags: list[str], box: Array) -> tuple[Array, Array]:
 
 def open_dump(path: Path) -> Trajectory:
     """Open a LAMMPS dump, of style atom or custom."""
-    with _Lines(path) as lines:
+    with Lines(path) as lines:
         head = _dump_items(lines, lines.start())
     names = head["columns"]
     kind = next((k for k in ("u", "su", "", "s") if {a + k for a in "xyz"} <= {*names}), None)
@@ -114,15 +63,15 @@ def open_dump(path: Path) -> Trajectory:
         )
     images = ["ix", "iy", "iz"] if "u" not in kind and {"ix", "iy", "iz"} <= {*names} else []
     wanted = [a + kind for a in "xyz"] + images + ["id"] * ("id" in names)
-    first = dict(zip(names, _table(head["rows"], dtype=str).T, strict=True))
+    first = dict(zip(names, words(head["rows"]).T, strict=True))
     if "id" in names:
         order = np.argsort(first["id"].astype(float))
         first = {name: column[order] for name, column in first.items()}
     ids = first["id"].astype(float) if "id" in names else None
 
-    def read(lines: _Lines, line: str) -> Frame:
+    def read(lines: Lines, line: str) -> Frame:
         items = _dump_items(lines, line)
-        table = _table(items["rows"], [items["columns"].index(name) for name in wanted])
+        table = numbers(items["rows"], [items["columns"].index(name) for name in wanted])
         if ids is not None and len(table) == len(ids) and (table[:, -1] != ids).any():
             table = table[np.argsort(table[:, -1])]
             if (table[:, -1] != ids).any():
@@ -167,24 +116,22 @@ def _xyz_value(comment: str, key: str) -> str:
 
 def open_xyz(path: Path) -> Trajectory:
     """Open an XYZ file, extended or plain. The format has no unit of time."""
-    with _Lines(path) as lines:
+    with Lines(path) as lines:
         count, comment = int(lines.start()), lines.one()
-        first = _table(lines.take(count), dtype=str)
+        first = words(block := lines.take(count))
     fields = (_xyz_value(comment, "Properties") or "species:S:1:pos:R:3").lower().split(":")
     at = dict(zip(fields[::3], np.cumsum([0, *map(int, fields[2::3])]).tolist(), strict=False))
     species = at.get("species", at.get("z", 0))
-    columns = [species, *range(at["pos"], at["pos"] + 3)]
-    elements = first[:, species].astype("S8")
+    columns, order = range(at["pos"], at["pos"] + 3), initials(block)
 
-    def read(lines: _Lines, line: str) -> Frame:
-        comment = lines.one()
-        table = _table(lines.take(int(line)), columns, [("kind", "S8"), ("pos", float, 3)])[:, 0]
-        if len(table) == count and (table["kind"] != elements).any():
+    def read(lines: Lines, line: str) -> Frame:
+        comment, block = lines.one(), lines.take(int(line))
+        if species == 0 and int(line) == count and not np.array_equal(initials(block), order):
             raise ValueError("its elements are in another order than in the first frame")
         edges, time, step = (_xyz_value(comment, key) for key in ("Lattice", "time", "step"))
         cell = np.array(edges.split(), float).reshape(3, 3) if edges else None
         clock = float(time) if time else None, int(step) if step.isdigit() else None
-        return Frame(table["pos"], cell, lines.done, *clock)
+        return Frame(numbers(block, columns), cell, lines.done, *clock)
 
     atoms = of_elements(first[:, species])
     if (column := at.get("masses", at.get("mass"))) is not None:
@@ -193,8 +140,8 @@ def open_xyz(path: Path) -> Trajectory:
     return Trajectory(str(path), lambda: _each(path, read), atoms, timed=False, periodic=periodic)
 
 
-def _vasp_header(lines: _Lines) -> tuple[Array, Array, list[str]]:
-    scale, cell = np.array(lines.one().split(), float), _table(lines.take(3))
+def _vasp_header(lines: Lines, factors: str) -> tuple[Array, Array, list[str]]:
+    scale, cell = np.array(factors.split(), float), _three_rows(lines)
     if scale[0] < 0:  # then it is the volume
         scale = np.cbrt(-scale / abs(np.linalg.det(cell)))
     names = lines.one().split()
@@ -209,21 +156,20 @@ def _vasp_header(lines: _Lines) -> tuple[Array, Array, list[str]]:
 
 def open_xdatcar(path: Path) -> Trajectory:
     """Open an XDATCAR, whose header recurs if the cell varies or files were joined."""
-    with _Lines(path) as lines:
+    with Lines(path) as lines:
         lines.one()
-        elements = _vasp_header(lines)[2]
+        elements = _vasp_header(lines, lines.one())[2]
 
     def frames() -> Iterator[Frame]:
-        with _Lines(path) as lines:
+        with Lines(path) as lines:
             while line := lines.start():
                 if not re.match(r"\s*(Direct|Cartesian) +configuration", line):
-                    if re.fullmatch(r"\s*-?\d+\.\d*\s*", line):  # the title was blank
-                        lines.back = line
-                    cell, scale, listed = _vasp_header(lines)
+                    untitled = re.fullmatch(r"\s*-?\d+\.\d*\s*", line)
+                    cell, scale, listed = _vasp_header(lines, line if untitled else lines.one())
                     if listed != elements:
                         raise ValueError("it lists other atoms than the first frame")
                     line = lines.one()
-                table = _table(lines.take(len(elements)), (0, 1, 2))
+                table = numbers(lines.take(len(elements)), range(3))
                 yield Frame(table @ cell if "Direct" in line else table * scale, cell, lines.done)
 
     return Trajectory(str(path), frames, of_elements(elements), timed=False)

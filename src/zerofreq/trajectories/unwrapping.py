@@ -33,7 +33,7 @@ class Unwrapper:
         """Return the displacement to each frame from the one before: (frames, atoms, 3)."""
         frames, self.last = [self.last, *block], block[-1]
         self.count += len(block)
-        positions = np.array([frame.positions for frame in frames])
+        positions = np.array([frame.positions for frame in frames], order="C")
         steps = positions[1:] - positions[:-1]
         if self.first.cell is None:
             return steps
@@ -57,18 +57,18 @@ class Unwrapper:
         return steps
 
     def _fold(self, steps: Array, cells: Array, inverse: Array) -> None:
-        fractions = steps @ inverse
-        # Few atoms cross a face, so the rest of the work is on those alone.
-        long = np.flatnonzero((fractions > LONG_STEP) | (fractions < -LONG_STEP))
-        frame, atom, axis = np.unravel_index(long, steps.shape)
-        size = fractions[frame, atom, axis]
-        jumps = np.rint(size)
-        np.subtract.at(
-            steps, (frame, atom), (jumps[:, None] * cells[frame, axis]).astype(size.dtype)
-        )
-        doubtful = np.abs(size - jumps) > LONG_STEP
-        np.add.at(self.long_steps, (atom[doubtful], axis[doubtful]), 1)
-        self.jumps += np.count_nonzero(jumps)
+        # Few atoms cross a face, so all the work but one comparison is on those alone.
+        shortest = LONG_STEP / max(np.abs(inverse).sum(1).max(), 1e-30)
+        rows = np.flatnonzero(np.abs(steps) > shortest) // 3
+        rows = rows[np.diff(rows, prepend=-1) > 0]
+        flat, (frame, atom) = steps.reshape(-1, 3), np.divmod(rows, steps.shape[1])
+        long = flat.take(rows, 0)
+        fractions = np.einsum("ni,nij->nj", long, inverse.take(frame, 0))
+        jumps = np.rint(fractions)
+        flat[rows] = long - np.einsum("ni,nij->nj", jumps, cells.take(frame, 0))
+        row, axis = np.nonzero(np.abs(fractions - jumps) > LONG_STEP)
+        np.add.at(self.long_steps, (atom[row], axis), 1)
+        self.jumps += int(np.count_nonzero(jumps))
 
     def long_share(self, atoms: Indices) -> float:
         """The share of these atoms' steps that come near half the cell, along the worst axis."""
