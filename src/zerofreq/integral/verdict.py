@@ -70,7 +70,7 @@ def _too_short(result: AcintEstimate) -> Iterator[Caution]:
         reason = "the spectrum does not level off at the lowest frequencies"
     elif result.neff < result.neff_target:
         reason = f"the fit has {result.neff:.0f} frequencies and needs {result.neff_target:.0f}"
-    elif _typical_error(result) > MAX_RELATIVE_ERROR:
+    elif max(_typical_error(result), error / 2) > MAX_RELATIVE_ERROR:
         reason = f"with an error of {error:.0%}, the shape of the spectrum is open too"
         remedy = "Or add independent sequences"
     else:
