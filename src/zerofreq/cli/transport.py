@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -10,6 +11,7 @@ import zerofreq as zf
 from zerofreq.cli.integral import TargetError, with_forecast
 from zerofreq.cli.options import Fitting, Reading, ZeroFreq
 from zerofreq.cli.output import Output
+from zerofreq.errors import InputError
 
 _FROM_FILE = "[default: what the file says]"
 
@@ -27,18 +29,21 @@ class Common:
     zero_freq: ZeroFreq = True
     target_error: TargetError = None
 
-    def run(self, coefficient: Callable[..., Any], **physics: Any) -> None:
-        """Estimate the coefficient from the files, and put it out."""
+    def run(
+        self, coefficient: Callable[..., Any], paths: list[Any] | None = None, **physics: Any
+    ) -> None:
+        """Estimate the coefficient from the files, or from their ``paths``, and put it out."""
         from zerofreq.series.runs import open_tables
 
         reading = self.reading
         options = self.fitting.options() | physics
         options |= {"units": self.units, "timestep": reading.timestep, "discard": reading.discard}
-        tables = open_tables(reading.files, reading.run)  # once, as standard input cannot be twice
+        # Once, as standard input cannot be read twice.
+        source = paths or open_tables(reading.files, reading.run)
 
         def estimate_by(**sampling: Any) -> "zf.Estimate":
             result = coefficient(
-                tables, reading.columns, include_zero_freq=self.zero_freq, **options, **sampling
+                source, reading.columns, include_zero_freq=self.zero_freq, **options, **sampling
             )
             return with_forecast(result, self.target_error)
 
@@ -61,6 +66,33 @@ class Flux:
         str | None, Option(help="extensive | per-volume | per-atom [default: known for c_ columns]")
     ] = None
     natoms: Annotated[int | None, Option(help=f"For a flux per atom. {_FROM_FILE}")] = None
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """How to follow the particles in a trajectory."""
+
+    topology: Annotated[
+        str | None,
+        Option(metavar="FILE", help="The names of the atoms, if the trajectory lacks them."),
+    ] = None
+    molecules: Annotated[
+        bool, Option("--molecules", help="Follow the centres of mass of molecules.")
+    ] = False
+    drift: Annotated[
+        str, Option(help="Whose motion to remove: auto | system | framework | none.")
+    ] = "auto"
+
+    def read(self, common: Common, kind: str | None, select: list[str] | None) -> list[Any]:
+        """Read the files once for all methods, if they are trajectories."""
+        from zerofreq.transport.drift import require_drift
+        from zerofreq.transport.particles import Selection, open_trajectories
+
+        require_drift(self.drift)
+        reading = common.reading
+        selection = Selection(topology=self.topology, select=select, molecules=self.molecules)
+        given = common.units, reading.timestep, reading.run
+        return open_trajectories(reading.files, reading.columns, kind, selection, *given)
 
 
 def viscosity(box: Box, common: Common) -> None:
@@ -87,17 +119,63 @@ def thermal_conductivity(
 
 
 def ionic_conductivity(
-    kind: Annotated[str, Option(help="current | dipole (charge times length) | debye")],
+    *,
+    charge: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=Q", help="For a trajectory: the charge of a species. Repeat it."),
+    ] = None,
+    kind: Annotated[
+        str | None, Option(help="For a table: current | dipole (charge times length) | debye")
+    ] = None,
+    trajectory: Trajectory,
     form: Flux,
     box: Box,
     common: Common,
 ) -> None:
-    """The ionic conductivity, from a current or dipole."""
-    common.run(zf.ionic_conductivity, kind=kind, **vars(form), **vars(box))
+    """The ionic conductivity, from a trajectory, a current or a dipole."""
+    charges = _parse_charges(charge) if charge else None
+    source = trajectory.read(common, kind, list(charges)) if charges else None
+    physics = vars(trajectory) | vars(form) | vars(box)
+    if charges or kind:
+        common.run(zf.ionic_conductivity, source, kind=kind, charges=charges, **physics)
+    else:
+        zf.ionic_conductivity(common.reading.files)  # asks for one of them, before any reading
 
 
 def diffusion(
-    kind: Annotated[str, Option(help="velocities | positions (unwrapped)")], common: Common
+    *,
+    select: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Atoms by name, element or type. Repeat it. [default: all]"),
+    ] = None,
+    kind: Annotated[
+        str | None, Option(help="For a table or an array: velocities | positions (unwrapped)")
+    ] = None,
+    trajectory: Trajectory,
+    viscosity: Annotated[
+        str | None,
+        Option(help="Correct for a cubic box: in Pa s, as 7e-4 or 7e-4+-2e-5, or a saved FILE.nc."),
+    ] = None,
+    box: Box,
+    common: Common,
 ) -> None:
-    """Self-diffusion, from velocities or positions."""
-    common.run(zf.diffusion, kind=kind)
+    """Self-diffusion, from a trajectory, or from velocities or positions."""
+    from zerofreq.transport.finite_size import read_viscosity
+
+    if viscosity is not None:  # a mistake should not cost the reading of a long file
+        read_viscosity(zf.load(viscosity) if Path(viscosity).is_file() else viscosity)
+    physics = {"kind": kind, "select": select, "viscosity": viscosity} | vars(trajectory)
+    common.run(zf.diffusion, trajectory.read(common, kind, select), **physics, **vars(box))
+
+
+def _parse_charges(texts: list[str]) -> dict[str, float]:
+    charges = {}
+    for text in texts:
+        name, _, number = (part.strip() for part in text.rpartition("="))
+        if name in charges:
+            raise InputError(f"--charge gives {name} twice.")
+        try:
+            charges[name] = float(number if name else "")
+        except ValueError:
+            raise InputError(f"--charge takes a name and a number, as Li=1, got {text}.") from None
+    return charges

@@ -7,17 +7,25 @@ steps, or a list of any of these, which are then independent runs. ``columns`` c
 asked for. The other options are those of ``estimate_acint``.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
-from zerofreq.errors import Caution, InputError
+import numpy as np
+
+from zerofreq.errors import Caution, FitError, InputError
 from zerofreq.series.runs import Columns, Runs, select_runs
 from zerofreq.support.arrays import Array
 from zerofreq.support.provenance import Provenance
 from zerofreq.support.units import DEBYE
-from zerofreq.transport import components
+from zerofreq.transport import components, ions
+from zerofreq.transport.axes import with_axes
 from zerofreq.transport.conditions import Box, Conditions, Flux
+from zerofreq.transport.drift import AtRest, Drift, is_whole_system, require_drift, without_drift
+from zerofreq.transport.finite_size import Viscosity, read_viscosity, with_correction
+from zerofreq.transport.ions import Charges
 from zerofreq.transport.mixture import check_single_species
+from zerofreq.transport.particles import Particles, Selection, arrays_of, trajectories_of
 from zerofreq.transport.result import TransportEstimate
 from zerofreq.transport.steps import (
     Coefficient,
@@ -28,6 +36,7 @@ from zerofreq.transport.steps import (
     runs_of,
     with_options,
 )
+from zerofreq.transport.wrapped import check_wrapped
 
 SHEAR = Coefficient("shear viscosity", "V / kT", "Pa s", "ε τ/σ³", (1e-7, 1e3))
 BULK = Coefficient("bulk viscosity", "V / kT", "Pa s", "ε τ/σ³")
@@ -116,6 +125,10 @@ def ionic_conductivity(
     columns: Columns = None,
     *,
     kind: str | None = None,
+    charges: Charges | None = None,
+    topology: Any = None,
+    molecules: bool = False,
+    drift: Drift = "auto",
     flux: str | None = None,
     natoms: int | None = None,
     volume: Any = None,
@@ -127,7 +140,25 @@ def ionic_conductivity(
     ``kind`` is "current" for Σ q v, "dipole" for Σ q r with unwrapped positions, or "debye" for
     that dipole in debye. ``flux`` says whether a current is "extensive", "per-volume" or
     "per-atom". A dipole is extensive unless it says otherwise.
+
+    With ``charges``, the source holds positions, and the Nernst-Einstein value is given too. For
+    a trajectory they go by name, as {"Li": 1}, and for an array of (steps, ions, 3) there is one
+    for each ion. ``topology``, ``molecules`` and ``drift`` are as in ``diffusion``.
     """
+    require_drift(drift)
+    if charges is not None:
+        if kind not in (None, "positions") or flux is not None:
+            raise InputError("Charges go with positions. Leave out --kind and --flux.")
+        names = list(charges) if isinstance(charges, Mapping) else None
+        selection = Selection(topology=topology, select=names, molecules=molecules)
+        particles = trajectories_of(source, columns, kind, selection, options)
+        particles = particles or arrays_of(source, columns, "positions", options)
+        return _conductivity_of_ions(particles, charges, drift, Box(volume, temperature), options)
+    if topology or molecules or drift != "auto" or kind in (None, "positions"):
+        raise InputError(
+            "For positions or a trajectory, give the charges, as --charge Li=1 (charges=). Else "
+            "say what the series are with --kind (kind=): current or dipole or debye."
+        )
     _require_kind(kind, "current", "dipole", "debye")
     runs = runs_of(source, columns, "charge current or dipole", options)
     components.require_vector(runs.names, "current or dipole")
@@ -141,25 +172,92 @@ def ionic_conductivity(
         told = Provenance(notes=(Caution("dipole-unit", text),))
     size = (DEBYE if kind == "debye" else units.charge * units.length) / units.time
     factors = (size * state.to_extensive) ** 2 / (state.volume * state.thermal_energy)
+    if kind != "current":
+        periods = units.charge * np.cbrt(state.volume) / (size * units.time * state.to_extensive)
+        told += Provenance(warnings=sum(map(check_wrapped, runs.values, periods), ())[:1])
     currents = Currents(runs, factors, runs.listed_names, kind != "current", provenance=told)
     return estimate(IONIC, currents, state, options)
 
 
 @with_options
 def diffusion(
-    source: Any, columns: Columns = None, *, kind: str | None = None, **options: Unpack[Options]
+    source: Any,
+    columns: Columns = None,
+    *,
+    kind: str | None = None,
+    topology: Any = None,
+    select: str | Sequence[str] | None = None,
+    molecules: bool = False,
+    drift: Drift = "auto",
+    viscosity: Viscosity | None = None,
+    volume: Any = None,
+    temperature: Any = None,
+    **options: Unpack[Options],
 ) -> TransportEstimate:
-    """Estimate the self-diffusion coefficient. ``kind`` is "velocities" or unwrapped "positions".
+    """Estimate the self-diffusion coefficient, in all and along each axis.
 
-    An array has the shape (steps, atoms, 3), or else time along its last axis. It may be memory
-    mapped or backed by Dask.
+    A trajectory is a file, an MDAnalysis Universe or AtomGroup, or a list of ASE Atoms. ``select``
+    takes atoms by name, element or type, and ``molecules`` their molecules' centres of mass. A
+    file without names needs a ``topology``.
+
+    For an array or a table, ``kind`` is "velocities" or unwrapped "positions". An array has the
+    shape (steps, atoms, 3), or else time along its last axis. It may be memory mapped or backed
+    by Dask.
+
+    ``drift`` says whose motion to remove: the "system"'s, the "framework"'s (the atoms that are
+    not selected) or "none". A ``viscosity`` adds the Yeh-Hummer correction for a cubic box, which
+    needs the volume and the temperature. It is a number in Pa s (or reduced), a pair of that and
+    its error, a result of ``shear_viscosity``, or a file that holds one.
     """
-    _require_kind(kind, "velocities", "positions")
-    runs = runs_of(source, columns, str(kind), options, of_arrays=Runs.of_trajectories)
-    state = conditions_of(runs, options)
-    factors = state.to_extensive * (state.units.length / state.units.time) ** 2
-    label = runs.listed_names if runs.tables else f"{len(runs.values[0])} {kind}"
-    return estimate(DIFFUSION, Currents(runs, factors, label, kind == "positions"), state, options)
+    require_drift(drift)
+    friction = None if viscosity is None else read_viscosity(viscosity)
+    selection = Selection(topology=topology, select=select, molecules=molecules)
+    if particles := trajectories_of(source, columns, kind, selection, options):
+        kind = "positions"
+    else:
+        _require_kind(kind, "velocities", "positions")
+        particles = arrays_of(source, columns, str(kind), options)
+    state = particles.conditions(options, Box(volume, temperature), needs_box=bool(friction))
+    rest = without_drift(particles, drift, kind == "positions")
+    currents = _motions(rest, state, particles.label(str(kind)), kind == "positions")
+    result = estimate(DIFFUSION, currents, state, options)
+    result = with_axes(result, DIFFUSION, currents, particles.width, state, options)
+    return with_correction(result, *friction, state) if friction else result
+
+
+def _motions(rest: AtRest, state: Conditions, label: str, accumulated: bool = True) -> Currents:
+    factors = rest.gains * (state.units.length / state.units.time) ** 2
+    return Currents(rest.runs, factors, label, accumulated, provenance=rest.provenance)
+
+
+def _conductivity_of_ions(
+    particles: Particles, charges: Charges, drift: Drift, box: Box, options: Options
+) -> TransportEstimate:
+    """Fit the dipole, and the motion of each species by itself."""
+    species = ions.find_species(particles, charges)
+    state = particles.conditions(options, box, needs_box=True)
+    net = ions.net_charge(species)
+    # Without the rest of a charged system, its mean motion is the current itself.
+    if net and drift == "auto" and all(map(is_whole_system, particles.paths)):
+        drift = "none"
+    rest = without_drift(particles, drift)
+    told = rest.provenance + ions.describe(species, rest.frame)
+    size = state.units.charge * state.units.length / state.units.time
+    factors = size**2 / (state.volume * state.thermal_energy)
+    dipoles = Currents(ions.dipoles(rest.runs, species), factors, "Σ q r", True, provenance=told)
+    result = estimate(IONIC, dipoles, state, options)
+    # A prior on the conductivity is none on a diffusion coefficient.
+    own, fits = options | {"priors": None, "start": None}, []
+    for one in species:
+        motions = _motions(
+            rest._replace(runs=ions.runs_of_species(rest.runs, one)), state, one.name
+        )
+        try:
+            fits.append(estimate(DIFFUSION, motions, state, own))
+        except (FitError, InputError) as error:  # such as ions that are held fixed
+            text = f"There is no Nernst-Einstein value. For the diffusion of {one.name}: {error}"
+            return replace(result, notes=(*result.notes, Caution("no-nernst-einstein", text)))
+    return ions.with_nernst_einstein(result, species, fits, state)
 
 
 def _stresses(runs: Runs, state: Conditions, matrix: Array, label: str) -> Currents:

@@ -80,10 +80,32 @@ def find_conditions(
     if flux:
         extensive, of_flux = _to_extensive(runs, system, flux, volume)
         told += of_flux
+    require_answers(told)
+    return Conditions(system, step, volume * system.length**3, temperature, extensive, told)
+
+
+def stated_conditions(units: UnitSystem, timestep: float, nrun: int) -> Conditions:
+    """Return the conditions of runs whose reader has settled the units and the time step."""
+    one = np.ones(nrun)
+    return Conditions(units, timestep, one, one, one, Provenance())
+
+
+def with_known_box(state: Conditions, runs: Runs, box: Box) -> Conditions:
+    """Record what is known of the box, for a later trend. What is not known stays a question."""
+    system = state.units
+    volume, of_volume = _quantity(runs, "volume", box.volume, system.volume_unit)
+    temperature, of_heat = _quantity(runs, "temperature", box.temperature, system.temperature_unit)
+    told = state.provenance + of_volume + of_heat
+    return replace(
+        state, volume=volume * system.length**3, temperature=temperature, provenance=told
+    )
+
+
+def require_answers(told: Provenance) -> None:
+    """Raise InputError with all that is missing."""
     if told.questions:
         asked = "".join(f"\n  {line}" for line in told.questions)
         raise InputError(f"The input does not tell everything, and nothing is guessed.{asked}")
-    return Conditions(system, step, volume * system.length**3, temperature, extensive, told)
 
 
 def _units(runs: Runs, given: str | None) -> tuple[UnitSystem, Provenance]:

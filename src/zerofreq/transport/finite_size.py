@@ -1,0 +1,78 @@
+"""The correction of Yeh and Hummer for a periodic, cubic box: D∞ = D + ξ kT / (6π η L)."""
+
+import math
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from zerofreq.errors import Caution, InputError, require_positive
+from zerofreq.results.estimate import Estimate
+from zerofreq.support.summary import Row, plus_minus
+from zerofreq.transport.conditions import Conditions
+from zerofreq.transport.result import Derived, TransportEstimate
+
+Viscosity = float | tuple[float, float] | str | os.PathLike[str] | TransportEstimate
+
+XI = 2.837297
+DRAWS = 4000
+# In liquids of small molecules, the correction is a tenth or two of the result.
+MAX_SHARE = 2 / 3
+MIN_SHARE = 1e-3
+
+
+def read_viscosity(given: Viscosity) -> tuple[Derived, str]:
+    """Return the viscosity with draws of it, and where it came from. A number has no unit."""
+    if isinstance(given, str | os.PathLike) and Path(given).is_file():
+        from zerofreq.results.storage import restore
+
+        return read_viscosity(restore(given))[0], f"from {os.fspath(given)}"
+    if isinstance(given, Estimate):
+        if given.title != "Shear viscosity":
+            raise InputError(f"The correction needs a shear viscosity, not: {given.title}.")
+        return Derived.of("viscosity", given), "from a result"
+    try:
+        parts = re.split(r"±|\+/?-", given) if isinstance(given, str) else given
+        numbers = np.array(parts, float).ravel().tolist()
+        value, std = [*numbers, 0.0] if len(numbers) == 1 else numbers
+    except (TypeError, ValueError):
+        raise InputError(
+            "The viscosity must be a number, one with its error (7e-4+-2e-5, or a pair), a result "
+            f"or a saved file that exists, got {given!r}."
+        ) from None
+    require_positive("The viscosity", value)
+    if not 0 <= std < value:
+        raise InputError(f"The error of the viscosity must lie from 0 to its value, got {std:g}.")
+    draws = np.random.default_rng(0).lognormal(math.log(value), std / value, DRAWS)
+    return Derived("viscosity", value, std, "", draws), "given"
+
+
+def with_correction(
+    result: TransportEstimate, viscosity: Derived, source: str, state: Conditions
+) -> TransportEstimate:
+    """Add the value in an infinite box. The errors of D and η are taken to be independent."""
+    unit = "ε τ/σ³" if state.units.is_reduced else "Pa s"
+    if viscosity.unit not in ("", unit):
+        raise InputError(f"The viscosity is in {viscosity.unit}, but these runs need {unit}.")
+    scale = float(np.mean(XI * state.thermal_energy / (6 * math.pi * np.cbrt(state.volume))))
+    shift, own = scale / viscosity.value, Derived.of("", result)
+    draws = own.draws + scale / viscosity.shuffled(len(own.draws), seed=1)
+    std = math.hypot(own.std, shift * viscosity.std / viscosity.value)
+    corrected = Derived("corrected", own.value + shift, std, result.unit, draws)
+    share = shift / corrected.value
+    note = (
+        f"The Yeh-Hummer correction is {share:.1%} of the value in an infinite box. It holds for "
+        "a liquid in a cubic box, and the viscosity must be that of the simulated model."
+    )
+    doubt = f"The correction is {share:.2g} of the corrected value. Is the viscosity in {unit}?"
+    doubts = () if MIN_SHARE < share < MAX_SHARE else (Caution("implausible", doubt),)
+    text = plus_minus(viscosity.value, viscosity.std) if viscosity.std else f"{viscosity.value:g}"
+    return replace(
+        result,
+        corrected=corrected,
+        inputs=(*result.inputs, Row("viscosity", f"{text} {unit}", source)),
+        notes=(*result.notes, Caution("finite-size", note)),
+        warnings=(*result.warnings, *doubts),
+    )
