@@ -1,8 +1,9 @@
 """The diffusion coefficient along each axis."""
 
+import warnings
 from dataclasses import replace
 
-from zerofreq.errors import Caution, FitError
+from zerofreq.errors import Caution, FitError, ZerofreqWarning
 from zerofreq.transport.conditions import Conditions
 from zerofreq.transport.particles import with_rows
 from zerofreq.transport.result import Derived, TransportEstimate
@@ -26,7 +27,9 @@ def with_axes(
     for number, name in enumerate("xyz"[:width] if width > 1 else ""):
         along = replace(currents, runs=with_rows(currents.runs, slice(number, None, width)))
         try:
-            axes.append(Derived.of(name, estimate(coefficient, along, state, quick)))
+            # The screening of all axes together has said what there is to say.
+            with warnings.catch_warnings(action="ignore", category=ZerofreqWarning):
+                axes.append(Derived.of(name, estimate(coefficient, along, state, quick)))
         except FitError as error:
             note = Caution("no-axes", f"There are no values per axis. Along {name}: {error}")
             return replace(result, notes=(*result.notes, note))
