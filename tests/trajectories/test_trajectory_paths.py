@@ -123,6 +123,19 @@ def test_an_atom_group_is_a_selection_within_its_universe():
     assert u.trajectory.frame == 5
 
 
+@pytest.mark.parametrize(
+    ("style", "row"), [("atomic", "{} {}"), ("charge", "{} {} 0.5"), ("full", "{} 0 {} 0.5")]
+)
+def test_a_lammps_data_file_gives_types_and_masses(tmp_path, style, row):
+    lines = ["title", "", "8 atoms", "2 atom types", "", *(f"0 9 {a}lo {a}hi" for a in "xyz")]
+    lines += ["", "Masses", "", "1 1.0", "2 3.0", "", f"Atoms # {style}", ""]
+    lines += [row.format(a + 1, 1 + a // 4) + " 1 1 1 0 0 0" for a in reversed(range(8))]
+    w, data = walk(), files.save(tmp_path / "data.run", lines)
+    paths = read(files.by_mdanalysis(tmp_path / "a.dcd", w), "2", topology=data)
+    assert_allclose(paths.positions, w.paths(slice(4, 8)), atol=1e-4)
+    assert paths.mass_share == 0.75
+
+
 def test_bad_selections_and_topologies_are_named(tmp_path):
     with pytest.raises(InputError, match=r"several species.*Li \(4\), O \(4\)"):
         read(files.images(walk()), None)

@@ -78,6 +78,12 @@ def masses_of(elements: NDArray[np.str_]) -> Array | None:
     return data.atomic_masses[numbers][which] if all(numbers) else None
 
 
+def lammps_molecules(ids: Any) -> Indices:
+    """Number the molecules. To LAMMPS, the id 0 stands for an atom in no molecule."""
+    ids = np.asarray(ids, np.intp)
+    return np.where(ids == 0, -1 - np.arange(len(ids)), ids)
+
+
 def of_elements(elements: Any) -> Atoms:
     """Describe atoms of which only the elements are known."""
     elements = np.asarray(elements, str)

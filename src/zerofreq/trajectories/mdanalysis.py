@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from zerofreq.errors import InputError
-from zerofreq.trajectories.frames import Atoms, Frame, Trajectory, library
+from zerofreq.trajectories.frames import Atoms, Frame, Trajectory, lammps_molecules, library
 
 _TIMED_READERS = {"XTCReader", "TRRReader", "TNGReader", "H5MDReader", "NCDFReader"}
 
@@ -115,12 +115,22 @@ def read_topology(topology: Any) -> Atoms:
     universe = library("MDAnalysis").Universe
     try:
         path = Path(topology)
-        is_data = path.suffix == ".lmp" or path.name.startswith("data.")
-        options = {"topology_format": "DATA", "format": "DATA"} if is_data else {}
-        return _describe(universe(os.fspath(path), **options))
+        is_data = path.suffix in (".data", ".lmp") or path.stem == "data"
+        if not is_data or path.suffix in (".gro", ".pdb", ".psf", ".tpr"):
+            return _describe(universe(os.fspath(path)))
+        atoms = _describe(universe(os.fspath(path), format="DATA", **_atom_style(path)))
+        return replace(atoms, molecules=lammps_molecules(atoms.universe.atoms.resids))
     except Exception as error:  # its parsers raise errors of every kind
         cause = str(error).strip().split("\n")[0]
         raise InputError(f"Cannot read the topology {topology}: {cause}") from None
+
+
+def _atom_style(path: Path) -> dict[str, str]:
+    """Read the style that LAMMPS notes in a data file. MDAnalysis assumes molecular or full."""
+    with path.open(errors="replace") as file:
+        style = next((line for line in file if line.startswith("Atoms")), "").split()[-1:]
+    columns = {"atomic": "id type x y z", "charge": "id type charge x y z"}
+    return {"atom_style": columns[style[0]]} if style and style[0] in columns else {}
 
 
 def _describe(universe: Any) -> Atoms:

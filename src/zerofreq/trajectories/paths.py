@@ -118,7 +118,7 @@ class _Walk:
     """Sums the displacements of all atoms into the paths that are kept."""
 
     def __init__(self, first: Frame, chosen: Selection, scale: float) -> None:
-        self.chosen, self.scale, self.store = chosen, scale, Store()
+        self.chosen, self.scale, self.store = chosen, scale, Store(3 * len(chosen.starts))
         self.others = np.setdiff1d(np.arange(len(chosen.masses)), chosen.atoms)
         rest = chosen.masses.copy()
         rest[chosen.atoms] = 0
@@ -145,11 +145,9 @@ class _Walk:
             steps = np.array([self.averages @ frame for frame in steps])
         elif len(self.others) or (np.diff(self.chosen.atoms) < 0).any():
             steps = steps.take(self.chosen.atoms, 1)
-        path = np.multiply(steps.reshape(len(steps), -1), self.scale, dtype=float)
-        for row in path:  # several times faster than cumsum along this axis
-            row += self.now
-            self.now = row
-        self.store.add(path)
+        steps = steps.reshape(len(steps), -1)
+        for step in steps if self.scale == 1 else np.multiply(steps, self.scale, dtype=float):
+            self.now = self.store.append(self.now, step)  # faster than cumsum along this axis
 
     def others_are_bound(self, volume: float) -> bool:
         """Whether nine in ten of the other atoms end within one atomic spacing of their start."""

@@ -13,7 +13,14 @@ import numpy as np
 
 from zerofreq.errors import Caution, InputError
 from zerofreq.support.arrays import Array
-from zerofreq.trajectories.frames import Atoms, Frame, Trajectory, masses_of, of_elements
+from zerofreq.trajectories.frames import (
+    Atoms,
+    Frame,
+    Trajectory,
+    lammps_molecules,
+    masses_of,
+    of_elements,
+)
 from zerofreq.trajectories.lines import Lines, initials, numbers, words
 
 
@@ -91,9 +98,7 @@ def open_dump(path: Path) -> Trajectory:
         masses = first["mass"].astype(float)
     elif "element" in labels:
         masses, source = masses_of(labels["element"]), "of the elements"
-    molecules = first["mol"].astype(np.intp) if "mol" in first else None
-    if molecules is not None:  # 0 stands for an atom in no molecule
-        molecules = np.where(molecules == 0, -1 - np.arange(len(molecules)), molecules)
+    molecules = lammps_molecules(first["mol"]) if "mol" in first else None
     unsorted = Caution("no-atom-ids", f"{path} has no atom ids, so its order was taken as fixed.")
     return Trajectory(
         str(path),
