@@ -1,25 +1,23 @@
 """``estimate_acint``: scan the cutoffs, weigh the fits, and judge the result."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypedDict
 
-import numpy as np
-from scipy.special import softmax
-
-from zerofreq.errors import Caution, FitError, InputError, require_positive
+from zerofreq.errors import InputError, require_positive
 from zerofreq.inference.posterior import Sampling
 from zerofreq.integral import family
-from zerofreq.integral.average import WeightedScan, average
+from zerofreq.integral.average import average
 from zerofreq.integral.building import Priors, Start, check_models, describe_priors, own_part
 from zerofreq.integral.corrections import with_slow_component, without_leakage
 from zerofreq.integral.cutoffs import CutoffGrid, Windows
 from zerofreq.integral.default import fit_family
 from zerofreq.integral.models import SpectrumModel
+from zerofreq.integral.named import scan_all
 from zerofreq.integral.pooling import pool
-from zerofreq.integral.result import MAX_ZSCORE, AcintEstimate
+from zerofreq.integral.result import AcintEstimate
 from zerofreq.integral.sandwich import with_scatter
-from zerofreq.integral.scan import SEARCH_EVERY, Failure, Fit, Fitter
+from zerofreq.integral.scan import Fitter
 from zerofreq.integral.verdict import judge, without_echoes
 from zerofreq.spectra.spectrum import Spectrum
 from zerofreq.support.summary import plain
@@ -123,65 +121,8 @@ def estimate_acint(
         fitters = [
             Fitter(windows, item, own_part(item, priors), own_part(item, start)) for item in models
         ]
-        scans, failures = _scan_all(fitters, grid, fcut, method == "nuts")
+        scans, failures = scan_all(fitters, grid, fcut, method == "nuts")
         described = {"model": " + ".join(m.name for m in models), "priors": describe_priors(priors)}
         result = average(scans, sampling, plain(described | settings))
         doubts = [*judge(result, [scan.fitter.model for scan in scans]), *failures]
     return replace(with_scatter(result), warnings=without_echoes([*spectrum.warnings, *doubts]))
-
-
-def _scan_all(
-    fitters: list[Fitter], grid: CutoffGrid, fcut: float | None, samples: bool
-) -> tuple[list[WeightedScan], list[Caution]]:
-    """Scan and weigh each model. Some models may fail, but not all."""
-    cutoffs = [fitter.cutoffs(grid) if fcut is None else [] for fitter in fitters]
-    scans, errors = [], []
-    for fitter, own_cutoffs in zip(fitters, cutoffs, strict=True):
-        try:
-            fits, failures = _scan(fitter, own_cutoffs, fcut, samples)
-        except FitError as error:
-            errors.append(str(error))
-            continue
-        criteria = np.nan_to_num([fit.criterion for fit in fits])  # a fixed cutoff may have none
-        scans.append(WeightedScan(fitter, fits, failures, softmax(-criteria)))
-    if not scans:
-        raise FitError(" ".join(errors))
-    merits = np.array([_soundness(scan) for scan in scans])
-    shares = softmax(np.maximum(merits, merits.max() - 100))  # none is exactly zero
-    scans = [replace(s, weights=s.weights * share) for s, share in zip(scans, shares, strict=True)]
-    failed = [Caution("model-failed", f"{error} It is left out.") for error in errors]
-    return scans, [*failed, *(caution for scan in scans for caution in _rival_modes(scan))]
-
-
-def _scan(
-    fitter: Fitter, cutoffs: list[float], fcut: float | None, samples: bool
-) -> tuple[list[Fit], list[Failure]]:
-    """A sampler needs no regular mode, so for it rough fits will do when there is none."""
-
-    def run(rough: bool) -> tuple[list[Fit], list[Failure]]:
-        return fitter.scan(cutoffs, rough) if fcut is None else ([fitter.fit(fcut, rough)], [])
-
-    try:
-        return run(rough=False)
-    except FitError:
-        if not samples:
-            raise
-        return run(rough=True)
-
-
-def _rival_modes(scan: WeightedScan) -> Iterator[Caution]:
-    """Judge by the fit nearest to the heaviest at which the modes were sought."""
-    nearest = min(round(scan.weights.argmax() / SEARCH_EVERY), (len(scan.fits) - 1) // SEARCH_EVERY)
-    if (fit := scan.fits[nearest * SEARCH_EVERY]).rival:
-        yield Caution(
-            "several-modes",
-            f"{scan.fitter.model.name} has another mode, with {fit.rival[0]:.0%} of the mass "
-            f"and an integral of {fit.rival[1]:.3g} instead of {fit.acint:.3g}. The interval may "
-            "leave it out. Decide between them with a prior, or simplify the model.",
-        )
-
-
-def _soundness(scan: WeightedScan) -> float:
-    """The log weight of a model: the same for all that pass their test."""
-    zscore = float(scan.weights @ [fit.criterion_zscore for fit in scan.fits])
-    return MAX_ZSCORE - zscore if zscore > MAX_ZSCORE else 0.0

@@ -107,4 +107,7 @@ class TrendPosterior:
 
     def pymc_model(self, estimate: Any) -> "pm.Model":
         """Return a new copy of the model, with its data."""
-        return pymc_model(self.law, self.priors, self.data)[0]
+        from pymc.model.transform.optimization import freeze_dims_and_data
+
+        # PyMC 5 would redraw from its prior any parameter that depends on a pm.Data.
+        return freeze_dims_and_data(pymc_model(self.law, self.priors, self.data)[0])
