@@ -161,7 +161,7 @@ class Unroller(ABC):
         if (tensor := self.tensor(inputs[0])).long == axis:
             raise UnsupportedGraphError(op)
         ends = np.cumsum(np.array(self._numbers(inputs[-1])))
-        return np.split(tensor.items, ends, axis)[output.index], tensor.long
+        return np.split(tensor.items, ends, axis or 0)[output.index], tensor.long
 
     def _Join(self, op: Any, inputs: list[Any], _: Any) -> Any:
         # PyTensor 2 passes the axis as the first input.
