@@ -39,7 +39,7 @@ def test_a_loaded_result_is_the_original(result, path):
 
 def test_plain_xarray_opens_it(result, path):
     with xr.open_datatree(path) as tree:
-        assert tree.attrs["zerofreq_format_version"] == 1
+        assert tree.attrs["zerofreq_format_version"] == 2
         assert tree["posterior"]["acint"].equals(result.idata["posterior"]["acint"])
 
 
@@ -77,7 +77,7 @@ def test_damaged_foreign_and_newer_files_are_named(result, path):
     refused("not a result saved by zerofreq")
     xr.Dataset({"x": ("t", [1.0])}).to_netcdf(other, engine="h5netcdf")
     refused("not a result saved by zerofreq")
-    xr.Dataset(attrs={"zerofreq_format_version": 2}).to_netcdf(other, engine="h5netcdf")
+    xr.Dataset(attrs={"zerofreq_format_version": 3}).to_netcdf(other, engine="h5netcdf")
     refused("newer zerofreq")
 
 
@@ -87,7 +87,14 @@ def test_files_of_released_formats_still_open(file):
     loaded = zf.load(file)
     mean, std, low, high = np.loadtxt(file.with_suffix(".txt"))
     name = loaded.quantity
-    figures = getattr(loaded, name), getattr(loaded, f"{name}_std"), *loaded.interval(0.95)
+    figures = *loaded._moments(name), *loaded.interval(0.95)
     assert figures == pytest.approx((mean, std, low, high), rel=1e-12)
     assert loaded.title in str(loaded)
     assert all(ax.has_data() for ax in loaded.plot())
+
+
+def test_version_1_gains_the_fields_of_version_2_as_absent():
+    old = zf.load(SAVED / "v1_transport.nc")
+    assert (old.tail_probability, old.msd, old.axes, old.particle_scatter) == (None, None, (), 0)
+    assert (old.spectrum.transform, old.spectrum.scatter) == ("fourier", None)
+    assert "tail" not in str(old)

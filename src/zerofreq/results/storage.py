@@ -20,7 +20,8 @@ from zerofreq.results.registry import CLASSES
 from zerofreq.support.arrays import Array, frozen
 from zerofreq.support.files import user_file
 
-FORMAT_VERSION = 1
+# Version 2 adds classes, and fields whose defaults are the migration from version 1.
+FORMAT_VERSION = 2
 _GROUP = "zerofreq"
 # One wrong byte can make HDF5 loop for ever, so a hash of the file follows its end, where
 # readers of NetCDF do not look.
