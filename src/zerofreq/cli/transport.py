@@ -26,6 +26,9 @@ class Common:
     units: Annotated[str | None, Option(help=f"lj | real | metal | si | gromacs {_FROM_FILE}")] = (
         None
     )
+    column_unit: Annotated[
+        str | None, Option(help=f"Of the series, if not that of --units, as GPa. {_FROM_FILE}")
+    ] = None
     zero_freq: ZeroFreq = True
     target_error: TargetError = None
 
@@ -38,6 +41,7 @@ class Common:
         reading = self.reading
         options = self.fitting.options() | physics
         options |= {"units": self.units, "timestep": reading.timestep, "discard": reading.discard}
+        options["column_unit"] = self.column_unit
         # Once, as standard input cannot be read twice.
         source = paths or open_tables(reading.files, reading.run)
 

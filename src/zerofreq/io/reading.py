@@ -58,7 +58,8 @@ def read_table(path: str | PathLike[str], run: int | None = None) -> "xarray.Dat
     """Read one run as a Dataset, with a variable per column along the dimension ``row``.
 
     Rows are as in the file, and a cell without a number is NaN. The attributes are ``source``,
-    ``format``, ``notes`` and the metadata that the file gives.
+    ``format``, ``notes``, ``time_unit``, ``time_scale`` and the metadata that the file gives. A
+    variable has ``units`` if the file states them apart from its name.
     """
     import xarray
 
@@ -70,7 +71,12 @@ def read_table(path: str | PathLike[str], run: int | None = None) -> "xarray.Dat
         if value is not None
     }
     notes = [str(note) for note in table.notes]
+    clock = {"time_unit": table.time_unit, "time_scale": table.time_scale}
+
+    def units(name: str) -> dict[str, str]:
+        return {"units": table.units[name]} if name in table.units else {}
+
     return xarray.Dataset(
-        {name: ("row", values) for name, values in table.columns.items()},
-        attrs={"source": table.source, "format": table.format, "notes": notes, **metadata},
+        {name: ("row", values, units(name)) for name, values in table.columns.items()},
+        attrs={"source": table.source, "format": table.format, "notes": notes, **clock, **metadata},
     )

@@ -15,6 +15,10 @@ from zerofreq.io.sampling import Sampling, axis_names, even_sampling
 from zerofreq.support.arrays import Array
 
 MAX_LISTED_NAMES = 100
+# Brackets that hold an index or a direction, as in c_p[4] or P(xy), hold no unit.
+UNIT_IN_NAME = re.compile(
+    r"(?<=.)[\[({](?![xyztXYZ\d\s,=]*[\])}])([^\[\](){}]+)[\])}](?:\[\d+\])*$"
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,11 @@ class Metadata:
     natoms: int | None = None
     normalised: bool | None = None
     """Whether thermo output divides extensive quantities by the number of atoms."""
+    dimension: int | None = field(default=None, compare=False)
+    fixes: str | None = field(default=None, compare=False)
+    """Each LAMMPS fix in force, as its style and arguments, with semicolons between them."""
+    summed: str | None = field(default=None, compare=False)
+    """The names of the LAMMPS computes that are sums over atoms, with spaces between them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +73,8 @@ class Table:
     """The factor that turns the file's times into ``time_unit``."""
     has_axes: bool = True
     """False for draws of a sampler, where a column ``t`` is a parameter like any other."""
+    units: dict[str, str] = field(default_factory=dict, repr=False)
+    """By column, a unit that the file states elsewhere than in the name."""
 
     @property
     def axes(self) -> list[str]:
@@ -79,6 +90,11 @@ class Table:
     def damage(self) -> str | None:
         """Why this run cannot be used, if one of its lines could not be read."""
         return next((note.message for note in self.notes if note.code == "damaged-row"), None)
+
+    def unit(self, name: str) -> str:
+        """Return the unit that the file states for a column, or "" if it states none."""
+        in_name = UNIT_IN_NAME.search(name)
+        return self.units.get(name) or (in_name[1].strip() if in_name else "")
 
     def require_intact(self) -> None:
         """Raise InputError if this run is damaged."""

@@ -10,11 +10,12 @@ import numpy as np
 
 from zerofreq.errors import Caution, InputError, require_positive
 from zerofreq.io import Metadata, Table, read_run
+from zerofreq.io.sampling import TIME_NAME
 from zerofreq.series.sequences import time_last
 from zerofreq.support.arrays import Array
 from zerofreq.support.provenance import Provenance
 from zerofreq.support.summary import Row
-from zerofreq.support.units import SECONDS
+from zerofreq.support.units import SECONDS, unit_symbol
 
 Columns = str | Iterable[str | int] | None
 
@@ -69,8 +70,13 @@ class Runs:
         items = arrays if is_list_of_runs(arrays) else [arrays]
         paths = [_trajectory(item) for item in items]
         require_alike(paths)
-        is_flat = any(time_last(item).ndim < 3 for item in items)
-        return cls(paths, (f"{len(paths[0])} sequences",), may_be_transposed=is_flat)
+        is_table = any(time_last(item).ndim < 3 for item in items)
+        return cls(paths, (f"{len(paths[0])} sequences",), may_be_transposed=is_table)
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the simulation has two dimensions."""
+        return any(table.metadata.dimension == 2 for table in self.tables)
 
     @property
     def listed_names(self) -> str:
@@ -206,12 +212,19 @@ def _adopt(dataset: Any) -> Table:
     attrs = dataset.attrs
     if len({variable.dims for variable in dataset.values()}) != 1 or len(dataset.sizes) != 1:
         raise InputError("A Dataset must hold columns along one dimension, as read_table gives.")
+    units = {
+        str(k): str(v.attrs["units"]) for k, v in dataset.variables.items() if "units" in v.attrs
+    }
+    of_times = (unit_symbol(unit) for name, unit in units.items() if TIME_NAME.fullmatch(name))
     return Table(
         attrs.get("source", "the Dataset"),
         attrs.get("format", ""),
         {str(name): np.asarray(column, float) for name, column in dataset.variables.items()},
         notes=tuple(Caution(*text[1:].split("] ", 1)) for text in attrs.get("notes", ())),
         metadata=Metadata(**{f.name: attrs[f.name] for f in fields(Metadata) if f.name in attrs}),
+        time_unit=attrs.get("time_unit") or next(of_times, ""),
+        time_scale=attrs.get("time_scale", 1.0),
+        units=units,
     )
 
 

@@ -3,7 +3,8 @@
 Each function takes a ``source``: a path, a Dataset from ``read_table``, an array of components by
 steps, or a list of any of these, which are then independent runs. ``columns`` chooses from a file,
 ``run`` from the runs of a log, and ``discard`` drops the first rows (a number, or like "10%").
-``units`` names the system that all inputs are in. What is not given is taken from the file, or
+``units`` names the system that all inputs are in. A unit that the file states for a column, or
+``column_unit``, is converted to it. What is not given is taken from the file, or
 asked for. The other options are those of ``estimate_acint``.
 """
 
@@ -17,11 +18,12 @@ from zerofreq.errors import Caution, FitError, InputError
 from zerofreq.series.runs import Columns, Runs, select_runs
 from zerofreq.support.arrays import Array
 from zerofreq.support.provenance import Provenance
-from zerofreq.support.units import DEBYE
+from zerofreq.support.units import DEBYE, PRESSURE, Dimension
 from zerofreq.transport import components, ions
 from zerofreq.transport.axes import with_axes
-from zerofreq.transport.conditions import Box, Conditions, Flux
+from zerofreq.transport.conditions import Box, Conditions, Flux, is_summed
 from zerofreq.transport.drift import AtRest, Drift, is_whole_system, require_drift, without_drift
+from zerofreq.transport.ensemble import at_fixed_energy
 from zerofreq.transport.finite_size import Viscosity, read_viscosity, with_correction
 from zerofreq.transport.ions import Charges
 from zerofreq.transport.mixture import check_single_species
@@ -32,16 +34,23 @@ from zerofreq.transport.steps import (
     Currents,
     Options,
     conditions_of,
+    converted,
     estimate,
     runs_of,
     with_options,
 )
 from zerofreq.transport.wrapped import check_wrapped
 
-SHEAR = Coefficient("shear viscosity", "V / kT", "Pa s", "ε τ/σ³", (1e-7, 1e3))
-BULK = Coefficient("bulk viscosity", "V / kT", "Pa s", "ε τ/σ³")
-THERMAL = Coefficient("thermal conductivity", "1 / (V k T²)", "W/(m K)", "k/(σ τ)", (3e-4, 1e5))
-IONIC = Coefficient("ionic conductivity", "1 / (V k T)", "S/m", "q²/(ε σ τ)")
+SHEAR = Coefficient(
+    "shear viscosity", "V / kT", "Pa s", "ε τ/σ³", (1e-7, 1e3), ("Pa s m", "ε τ/σ²")
+)
+BULK = Coefficient("bulk viscosity", "V / kT", "Pa s", "ε τ/σ³", flat_units=SHEAR.flat_units)
+THERMAL = Coefficient(
+    "thermal conductivity", "1 / (V k T²)", "W/(m K)", "k/(σ τ)", (3e-4, 1e5), ("W/K", "k/τ")
+)
+IONIC = Coefficient(
+    "ionic conductivity", "1 / (V k T)", "S/m", "q²/(ε σ τ)", flat_units=("S", "q²/(ε τ)")
+)
 DIFFUSION = Coefficient("diffusion coefficient", "1", "m²/s", "σ²/τ")
 
 
@@ -60,8 +69,9 @@ def shear_viscosity(
     up to three off-diagonal components, or six (xx, yy, zz, xy, xz, yz), or all nine.
     """
     runs = runs_of(components.as_tensor(source, 3), columns, "pressure tensor", options)
-    combinations = components.shear_combinations(runs.names)
+    combinations = components.shear_combinations(runs.names, runs.is_flat)
     state = conditions_of(runs, options, Box(volume, temperature))
+    runs, state = converted(runs, state, PRESSURE, options)
     return estimate(SHEAR, _stresses(runs, state, *combinations), state, options)
 
 
@@ -80,9 +90,13 @@ def bulk_viscosity(
     """
     options["include_zero_freq"] = False
     runs = runs_of(components.as_tensor(source, 1), columns, "pressure", options)
-    combination = components.pressure_combination(runs.names)
+    combination = components.pressure_combination(runs.names, runs.is_flat)
     state = conditions_of(runs, options, Box(volume, temperature))
-    return estimate(BULK, _stresses(runs, state, *combination), state, options)
+    runs, state = converted(runs, state, PRESSURE, options)
+    currents = _stresses(runs, state, *combination)
+    runs, told = at_fixed_energy(currents.runs, options.get("discard", 0))
+    currents = replace(currents, runs=runs, provenance=currents.provenance + told)
+    return estimate(BULK, currents, state, options)
 
 
 @with_options
@@ -106,6 +120,7 @@ def thermal_conductivity(
     runs = runs_of(source, columns, "heat current", options)
     components.require_vector(runs.names, "heat current")
     state = conditions_of(runs, options, Box(volume, temperature), Flux(flux, natoms))
+    runs, state = converted(runs, state, _flux(Dimension(1, -1, energy=1), flux), options)
     size = state.to_extensive * state.units.energy * state.units.length / state.units.time
     factors = size**2 / (state.volume * state.thermal_energy * state.temperature)
     if mass_currents is None:
@@ -162,14 +177,23 @@ def ionic_conductivity(
     _require_kind(kind, "current", "dipole", "debye")
     runs = runs_of(source, columns, "charge current or dipole", options)
     components.require_vector(runs.names, "current or dipole")
-    form = Flux(flux, natoms) if kind == "current" or flux is not None else None
+    form = Flux(flux, natoms) if kind == "current" or flux is not None or is_summed(runs) else None
     state = conditions_of(runs, options, Box(volume, temperature), form)
+    if kind != "debye":
+        dimension = Dimension(1, -1 if kind == "current" else 0, charge=1)
+        runs, state = converted(runs, state, _flux(dimension, flux), options)
     units, told = state.units, Provenance()
     if kind == "debye" and units.is_reduced:
         raise InputError("Reduced units have no debye.")
     if kind == "dipole" and units.name == "gromacs":
         text = "The dipole was read in e nm. gmx dipoles and gmx energy write debye: --kind debye."
         told = Provenance(notes=(Caution("dipole-unit", text),))
+    if any(note.code == "molecular-dipoles" for note in runs.notes):
+        text = (
+            "This dipole leaves out the displacement of the ions, so it gives no conductivity. "
+            "Pass the trajectory with --charge."
+        )
+        told += Provenance(warnings=(Caution("bounded-dipole", text),))
     size = (DEBYE if kind == "debye" else units.charge * units.length) / units.time
     factors = (size * state.to_extensive) ** 2 / (state.volume * state.thermal_energy)
     if kind != "current":
@@ -218,6 +242,10 @@ def diffusion(
         _require_kind(kind, "velocities", "positions")
         particles = arrays_of(source, columns, str(kind), options)
     state = particles.conditions(options, Box(volume, temperature), needs_box=bool(friction))
+    if not particles.paths:
+        dimension = Dimension(1, 0 if kind == "positions" else -1)
+        runs, state = converted(particles.runs, state, dimension, options)
+        particles = replace(particles, runs=runs)
     rest = without_drift(particles, drift, kind == "positions")
     currents = _motions(rest, state, particles.label(str(kind)), kind == "positions")
     result = estimate(DIFFUSION, currents, state, options)
@@ -266,6 +294,10 @@ def _stresses(runs: Runs, state: Conditions, matrix: Array, label: str) -> Curre
     told = Provenance(notes=components.assumed_order(runs.names))
     combined = replace(runs, values=[matrix @ run for run in runs.values])
     return Currents(combined, factors, label, provenance=told)
+
+
+def _flux(extensive: Dimension, form: str | None) -> Dimension:
+    return extensive._replace(length=extensive.length - 3) if form == "per-volume" else extensive
 
 
 def _require_kind(kind: str | None, *known: str) -> None:

@@ -32,12 +32,12 @@ def usual_columns(table: Table, what: str) -> list[str]:
     for pattern in USUAL_NAMES.get(what, []):
         names = [name for name in table.columns if re.fullmatch(pattern, name, re.IGNORECASE)]
         if names and len({name.partition("[")[0] for name in names if "[" in name}) <= 1:
-            return names
+            return [name for name in names if table.metadata.dimension != 2 or not _along_z(name)]
     known = ", ".join(list(table.columns)[:100])
     raise InputError(f"Choose the {what} of {table.source} with -c (columns=). Known are {known}.")
 
 
-def shear_combinations(names: tuple[str, ...]) -> tuple[Array, str]:
+def shear_combinations(names: tuple[str, ...], is_flat: bool = False) -> tuple[Array, str]:
     """Return the matrix that takes columns to independent shear stresses, and their names."""
     if any(re.fullmatch(USUAL_NAMES["pressure"][0], name, re.IGNORECASE) for name in names):
         raise InputError("The pressure gives the bulk viscosity. Shear needs Pxy, Pxz and Pyz.")
@@ -47,8 +47,10 @@ def shear_combinations(names: tuple[str, ...]) -> tuple[Array, str]:
     # xy and yx are one series. Counting both would shrink the error bar.
     unit = {key: np.eye(len(names))[numbers].mean(axis=0) for key, numbers in places.items()}
     text = {key: " & ".join(names[i] for i in numbers) for key, numbers in places.items()}
-    rows = {text[key]: unit[key] for key in _OFF_DIAGONAL if key in unit}
-    if all(key in unit for key in _DIAGONAL):
+    rows = {text[key]: unit[key] for key in _OFF_DIAGONAL[: 1 if is_flat else 3] if key in unit}
+    if is_flat and "xx" in unit and "yy" in unit:
+        rows[f"({text['xx']} - {text['yy']}) / 2"] = (unit["xx"] - unit["yy"]) / 2
+    elif all(key in unit for key in _DIAGONAL):
         xx, yy, zz = (unit[key] for key in _DIAGONAL)
         source = ", ".join(text[key] for key in _DIAGONAL)
         rows[f"two from {source}"] = np.array(
@@ -59,22 +61,26 @@ def shear_combinations(names: tuple[str, ...]) -> tuple[Array, str]:
             f"{lone[0]} is on the diagonal of the pressure tensor, which is of use only as a "
             "whole. Choose xx, yy and zz together, or only off-diagonal columns."
         )
+    if not rows:
+        raise InputError("In two dimensions, the shear stresses are Pxy and (Pxx - Pyy) / 2.")
     return np.vstack(list(rows.values())), ", ".join(rows)
 
 
-def pressure_combination(names: tuple[str, ...]) -> tuple[Array, str]:
+def pressure_combination(names: tuple[str, ...], is_flat: bool = False) -> tuple[Array, str]:
     """Return the matrix that takes columns to the pressure, and its name."""
     labels = [_label(name) for name in names]
     if len(names) == 1 and not labels[0]:
         return np.ones((1, 1)), names[0]
-    unlabelled_diagonal = len(names) == 3 and not all(labels)
-    components = _DIAGONAL if unlabelled_diagonal else _tensor_components(names)
-    diagonal = [name for name, key in zip(names, components, strict=True) if key in _DIAGONAL]
-    if len(diagonal) != 3:
+    count = 2 if is_flat else 3
+    unlabelled_diagonal = len(names) == count and not all(labels)
+    components = _DIAGONAL[:count] if unlabelled_diagonal else _tensor_components(names)
+    pairs = zip(names, components, strict=True)
+    if len(diagonal := [name for name, key in pairs if key in _DIAGONAL[:count]]) != count:
         raise InputError(
             f"The bulk viscosity needs the pressure, or its xx, yy and zz, got {', '.join(names)}."
         )
-    return np.array([[(name in diagonal) / 3 for name in names]]), f"mean of {', '.join(diagonal)}"
+    weights = [(name in diagonal) / count for name in names]
+    return np.array([weights]), f"mean of {', '.join(diagonal)}"
 
 
 def as_tensor(source: Any, most_runs: int) -> Any:
@@ -134,6 +140,11 @@ def _tensor_components(names: tuple[str, ...]) -> list[str]:
             "ones, or six (xx, yy, zz, xy, xz, yz), or all nine, with time along the last axis."
         )
     return _ORDERS.get(len(names), _OFF_DIAGONAL[: len(names)])
+
+
+def _along_z(name: str) -> bool:
+    """Whether one of the usual names of a pressure or a current has a z in its direction."""
+    return bool(re.search(r"z[xy]?$|\[[356]\]$", name.lower()))
 
 
 def _label(name: str) -> str:

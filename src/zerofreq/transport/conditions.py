@@ -127,7 +127,7 @@ def _timestep(runs: Runs, system: UnitSystem, given: float | None) -> tuple[floa
         in_units = runs.timestep * SECONDS[runs.time_unit] / SECONDS[unit]
         runs = replace(runs, timestep=in_units, time_unit=unit)
     elif runs.time_unit not in ("", unit) and system is not _UNKNOWN:
-        runs = replace(runs, timestep=None)  # such as atomic units: it has to be given
+        runs = replace(runs, timestep=None)  # it has to be given
     timestep, told = runs.spacing(given)
     if timestep is None:
         return 1.0, _ask("timestep", f"the time between rows, in {unit}")
@@ -200,6 +200,12 @@ def _stated(table: Table, name: str, nrow: int) -> tuple[float | None, str]:
         if value is not None and re.fullmatch(_COLUMNS.get(name, "(?!)"), column, re.IGNORECASE):
             return float(values[-nrow:].mean()), f"mean of {column}"
     return value, "from the file"
+
+
+def is_summed(runs: Runs) -> bool:
+    """Whether the columns are sums over atoms, which LAMMPS's thermo output may have normalised."""
+    computes = {name.partition("[")[0] for name in runs.names}
+    return any(computes <= set((table.metadata.summed or "").split()) for table in runs.tables)
 
 
 def _flux_form(table: Table, names: tuple[str, ...], units: UnitSystem) -> str | None:

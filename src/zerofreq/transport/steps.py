@@ -16,11 +16,14 @@ from zerofreq.support.arrays import Array
 from zerofreq.support.options import among, passes_options_to
 from zerofreq.support.provenance import Provenance
 from zerofreq.support.summary import Row
+from zerofreq.support.units import Dimension
 from zerofreq.transport.components import usual_columns
 from zerofreq.transport.conditions import Box, Conditions, Flux, find_conditions
+from zerofreq.transport.ensemble import check_friction
 from zerofreq.transport.increments import check_leaps, displacements
 from zerofreq.transport.mixture import power_without_masses
 from zerofreq.transport.result import TransportEstimate
+from zerofreq.transport.stated_units import in_system
 
 
 class RowOptions(TypedDict, total=False):
@@ -41,9 +44,12 @@ class Options(UnitOptions, RowOptions, FitOptions, total=False):
     """What every coefficient takes."""
 
     include_zero_freq: bool
+    column_unit: str | None
 
 
-with_options = passes_options_to(compute_spectrum, select_runs, find_conditions, estimate_acint)
+with_options = passes_options_to(
+    compute_spectrum, select_runs, find_conditions, in_system, estimate_acint
+)
 
 
 class Coefficient(NamedTuple):
@@ -54,6 +60,8 @@ class Coefficient(NamedTuple):
     si_unit: str
     reduced_unit: str
     plausible: tuple[float, float] = (0, math.inf)
+    flat_units: tuple[str, str] | None = None
+    """The SI and the reduced unit in two dimensions, if the prefactor holds a volume."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +93,14 @@ def conditions_of(
     return find_conditions(runs, box, flux, **among(options, UnitOptions))
 
 
+def converted(
+    runs: Runs, conditions: Conditions, dimension: Dimension, options: Options
+) -> tuple[Runs, Conditions]:
+    """Bring the series into the system of units, and record that."""
+    runs, told = in_system(runs, conditions.units, dimension, options.get("column_unit"))
+    return runs, replace(conditions, provenance=conditions.provenance + told)
+
+
 def spectrum_of_currents(
     currents: Currents, conditions: Conditions, unit: str, include_zero_freq: bool
 ) -> tuple[Spectrum, Array | None, Provenance]:
@@ -94,10 +110,10 @@ def spectrum_of_currents(
     factors = (currents.prefactors * units.time)[owners].repeat(stack.shape[1])
     sequences = stack.reshape(-1, stack.shape[-1])
     told, labels = Provenance(notes=(*currents.runs.notes, *notes)), (unit, units.time_unit)
-    is_flat = currents.runs.may_be_transposed
+    is_table = currents.runs.may_be_transposed
     if currents.accumulated:
         spectrum = spectrum_of_paths(sequences, factors, timestep, not include_zero_freq, *labels)
-        warnings = *check_leaps(sequences), *(check_shape(*sequences.shape) if is_flat else ())
+        warnings = *check_leaps(sequences), *(check_shape(*sequences.shape) if is_table else ())
         return (
             spectrum,
             displacements(sequences, factors, timestep),
@@ -107,7 +123,7 @@ def spectrum_of_currents(
         power, warnings = power_without_masses(currents.runs, currents.masses, factors)
     else:
         power, warnings = sum_power(sequences, factors), ()
-    spectrum = spectrum_of(power, timestep, include_zero_freq, *labels, may_be_transposed=is_flat)
+    spectrum = spectrum_of(power, timestep, include_zero_freq, *labels, may_be_transposed=is_table)
     return spectrum, None, replace(told, warnings=warnings)
 
 
@@ -116,6 +132,10 @@ def estimate(
 ) -> TransportEstimate:
     """Fit the spectrum of the currents, and record all that went into it."""
     is_reduced, runs = conditions.units.is_reduced, currents.runs
+    if runs.is_flat and coefficient.flat_units:
+        # The volume is an area, and LAMMPS's pressure is in its usual unit times a length.
+        currents = replace(currents, prefactors=currents.prefactors * conditions.units.length)
+        coefficient = Coefficient(coefficient.name, coefficient.prefactor, *coefficient.flat_units)
     unit = coefficient.reduced_unit if is_reduced else coefficient.si_unit
     with_zero = options.get("include_zero_freq", True)
     spectrum, msd, of_spectrum = spectrum_of_currents(currents, conditions, unit, with_zero)
@@ -129,12 +149,13 @@ def estimate(
     label = f"differences of {currents.label}" if currents.accumulated else currents.label
     # A difference is a block average, which no sampling is too coarse for.
     doubts = [w for w in result.warnings if not (currents.accumulated and w.code == "too-coarse")]
+    friction = check_friction(runs, result.corrtime_int)
     implausible = () if is_reduced else _check_size(coefficient, result.acint)
     return TransportEstimate._from(
         result,
         name=coefficient.name,
         msd=msd,
-        warnings=without_echoes([*told.warnings, *implausible, *doubts]),
+        warnings=without_echoes([*told.warnings, *implausible, *friction, *doubts]),
         notes=told.notes,
         inputs=(
             Row("series", label, f"from {origin}"),

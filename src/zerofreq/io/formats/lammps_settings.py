@@ -10,6 +10,7 @@ from zerofreq.support.units import DEFAULT_TIMESTEPS
 
 BOX = re.compile(r"(?:orthogonal|triclinic) box = \(([^)]*)\) to \(([^)]*)\)")
 BOX_CHANGING_FIX = re.compile(r"np[th]|deform|press/|box/relax|msst|bocs|nphug|ipi|plumed|pimd")
+SILENT_PRINT = re.compile(r"\sscreen\s+(?:no|off|false|0)\b")
 COUNT_CHANGING_FIX = re.compile(r"gcmc|deposit|pour|evaporate|append|react|charge/regulation")
 
 
@@ -28,18 +29,27 @@ class Settings:
     norm: bool | None = None
     norm_is_default: bool = False
     box_is_printed_size: bool = True
-    fix_styles: dict[str, str] = field(default_factory=dict)
+    dimension: int | None = None
+    fixes: dict[str, list[str]] = field(default_factory=dict)
+    summed: set[str] = field(default_factory=set)
+    print_is_pending: bool = False
     run_is_echoed: bool = False
     minimising: bool = False
 
     def after(self, line: str) -> "Settings":
         """Return the state after a line from outside the thermo tables."""
+        words = line.partition("#")[0].split()
+        # What print writes can look like any command. Its own echo may come twice.
+        is_printed = self.print_is_pending and words[:1] != ["print"]
+        self.print_is_pending = words[:1] == ["print"] and not SILENT_PRINT.search(line)
+        if is_printed:
+            return self
         if box := BOX.search(line):
             # "using lattice units in ... box" is about the region that atoms were created in.
             if "units in" not in line:
                 self.box_volume = _volume(box[1].split(), box[2].split())
             return self
-        match line.partition("#")[0].split():
+        match words:
             case ["clear"]:
                 return Settings()
             case ["LAMMPS", version, *_] if version.startswith("("):
@@ -60,7 +70,7 @@ class Settings:
             case ["thermo_modify", *options] if "norm" in options[:-1]:
                 self.norm = options[options.index("norm") + 1] in ("yes", "on", "true", "1")
             case ["dimension", "2"]:
-                self.box_is_printed_size = False
+                self.dimension, self.box_is_printed_size = 2, False
             case ["boundary", *faces] if set("".join(faces)) & set("sm"):
                 self.box_is_printed_size = False  # shrink-wrapped
             case ["change_box" | "read_dump" | "rerun", *options]:
@@ -68,10 +78,12 @@ class Settings:
                 self.box_is_printed_size &= "boundary" not in options
             case ["create_atoms" | "delete_atoms" | "read_data" | "replicate", *_]:
                 self.natoms = None
-            case ["fix", name, _, style, *_]:
-                self.fix_styles[name] = style
+            case ["fix", name, _, *definition] if definition:
+                self.fixes[name] = definition
+            case ["compute", name, _, "reduce", "sum", *_]:
+                self.summed.add(f"c_{name}")
             case ["unfix", name]:
-                self.fix_styles.pop(name, None)
+                self.fixes.pop(name, None)
             case ["run" | "minimize" as command, _, *_]:
                 self.run_is_echoed, self.minimising = True, command == "minimize"
             case ["Setting", "up", *words] if "minimization" in words or "run" in words:
@@ -80,7 +92,7 @@ class Settings:
 
     def finish_run(self, natoms: int | None) -> Metadata:
         """Return the metadata of a run. ``natoms`` is from its last line, if it has one."""
-        fixes = " ".join(self.fix_styles.values())
+        fixes = " ".join(style for style, *_ in self.fixes.values())
         if BOX_CHANGING_FIX.search(fixes) or not (self.run_is_echoed and self.box_is_printed_size):
             self.box_volume = None
         if natoms or COUNT_CHANGING_FIX.search(fixes) or not self.run_is_echoed:
@@ -90,7 +102,9 @@ class Settings:
             norm = self.units == "lj"
         timestep = None if self.minimising or "dt/reset" in fixes else self.timestep
         self.run_is_echoed = False
-        return Metadata(self.units, timestep, self.box_volume, None, self.natoms, norm)
+        defined = "; ".join(map(" ".join, self.fixes.values())) or None
+        more = self.dimension, defined, " ".join(sorted(self.summed)) or None
+        return Metadata(self.units, timestep, self.box_volume, None, self.natoms, norm, *more)
 
 
 def _positive(text: str) -> float | None:

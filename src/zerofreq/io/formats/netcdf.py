@@ -26,7 +26,12 @@ def read(source: Source) -> list[Table]:
     variables = load_classic(source) if source.data.startswith(b"CDF") else load_hdf5(source)
     units = [variable.unit for name, variable in variables.items() if TIME_NAME.fullmatch(name)]
     unit = unit_symbol(units[0].partition(" since ")[0]) if units else ""
-    return [replace(_table(source.name, variables), time_unit=unit)]
+    table = _table(source.name, variables)
+    owners = {
+        name: variables.get(name) or variables.get(name.partition("[")[0]) for name in table.columns
+    }
+    stated = {name: owner.unit for name, owner in owners.items() if owner and owner.unit}
+    return [replace(table, time_unit=unit, units=stated)]
 
 
 def _table(source: str, variables: Mapping[str, "Variable"]) -> Table:

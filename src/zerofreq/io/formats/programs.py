@@ -78,7 +78,8 @@ def _ipi_names(heading: str, source: str) -> list[str]:
 def _finish_ipi(run: Table) -> Table:
     """Without a unit in braces, i-PI writes atomic units."""
     time_unit = "a.u." if "time" in run.columns else ""
-    return replace(run, time_unit=time_unit).with_means("temperature{kelvin}", "")
+    units = {name: "a.u." for name in run.columns if "{" not in name}
+    return replace(run, time_unit=time_unit, units=units).with_means("temperature{kelvin}", "")
 
 
 AVE_TIME = Program(  # fix ave/time in scalar mode; a user can replace either title line

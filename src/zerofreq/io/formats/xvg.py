@@ -97,6 +97,9 @@ def read(source: Source) -> list[Table]:
     if max(plot.legends, default=-1) >= plot.ncurve:
         message = "has more legends than columns. If some were removed, the names may be wrong."
         notes = (Caution("spare-legends", f"{source.name} {message}"),)
+    if plot.labels.get("title", "").startswith("Total dipole moment of the simulation box"):
+        message = "is from gmx dipoles, which takes each ion's dipole about its own centre."
+        notes += (Caution("molecular-dipoles", f"{source.name} {message}"),)
     runs = [replace(run, metadata=metadata, notes=run.notes + notes) for run in runs]
     return [run.with_means("Temperature") for run in runs]
 

@@ -1,0 +1,45 @@
+"""Columns whose unit the file states are brought into the system of units that is in use."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from zerofreq.errors import Caution, InputError
+from zerofreq.series.runs import Runs
+from zerofreq.support.provenance import Provenance
+from zerofreq.support.units import Dimension, UnitSystem, parse_unit
+
+
+def in_system(
+    runs: Runs, system: UnitSystem, wanted: Dimension, column_unit: str | None = None
+) -> tuple[Runs, Provenance]:
+    """Convert each column of each run. A ``column_unit`` holds for all, whatever the files say."""
+    stated = [[column_unit or table.unit(name) for name in runs.names] for table in runs.tables]
+    stated = stated or [[column_unit or ""] for _ in runs.values]
+    if not (units := dict.fromkeys(unit for own in stated for unit in own if unit)):
+        return runs, Provenance()
+    if system.is_reduced:
+        text = f"The series are in {', '.join(units)}, but were read in reduced units, as given."
+        return runs, Provenance(warnings=(Caution("input-mismatch", text),))
+    factors = {"": 1.0} | {unit: _size(unit, wanted) / system.size(wanted) for unit in units}
+    if not (foreign := [unit for unit in units if not math.isclose(factors[unit], 1)]):
+        return runs, Provenance()
+    values = [
+        run * np.array([factors[unit] for unit in own])[:, None]
+        for run, own in zip(runs.values, stated, strict=True)
+    ]
+    origin = "as given" if column_unit else "as the file states"
+    text = f"The series were converted from {', '.join(foreign)}, {origin}, to {system.name} units."
+    return replace(runs, values=values), Provenance(notes=(Caution("converted", text),))
+
+
+def _size(unit: str, wanted: Dimension) -> float:
+    size, dimension = parse_unit(unit, wanted) or (None, None)
+    if size is None or dimension != wanted:
+        problem = "is not known" if size is None else "is not one of the quantity that is needed"
+        raise InputError(
+            f"The unit {unit!r} {problem}. Check the columns, or state their unit with "
+            "--column-unit (column_unit=), as in GPa, Å/ps or eV*Å/ps."
+        )
+    return size
