@@ -13,6 +13,7 @@ import zerofreq
 from zerofreq.cli import inspection, integral, saved, sinusoid, splines, transport, trend
 from zerofreq.cli.options import with_groups
 from zerofreq.errors import FitError, InputError, ZerofreqWarning
+from zerofreq.support.summary import printable
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -70,5 +71,5 @@ def main(arguments: list[str] | None = None) -> None:
             warnings.simplefilter("ignore", ZerofreqWarning)
             app(arguments, prog_name="zerofreq", obj=shlex.join(["zerofreq", *arguments]))
     except (InputError, FitError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(printable(f"error: {error}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -22,16 +22,19 @@ def inspect(
     as_json: options.Json = False,
 ) -> None:
     """List the runs and columns of a file, and what it says of time, units and state."""
-    from zerofreq.io import default_run, read_runs
+    from zerofreq.io import read_runs
+    from zerofreq.io.reading import spans_by_length
 
     tables = read_runs(file)
-    source, format, default = tables[0].source, tables[0].format, default_run(tables)
+    source, format = tables[0].source, tables[0].format
+    first, default = spans_by_length(tables)[0]
     runs = [_describe(number, table) for number, table in enumerate(tables, 1)]
     if as_json:
         content = {"source": source, "format": format, "default_run": default, "runs": runs}
         print_json(content)
         return
-    count = f"{len(runs)} runs, of which run {default} is the default" if runs[1:] else "1 run"
+    which = f"run {default}" if first == default else f"the join of runs {first} to {default}"
+    count = f"{len(runs)} runs, of which {which} is the default" if runs[1:] else "1 run"
     print(f"{source}: {format}, {count}")
     for run, above in zip(runs, [None, *runs], strict=False):
         print(text_table(f"\nrun {run['run']}", _lines(run, above)))

@@ -9,7 +9,7 @@ from typer import Option
 import zerofreq as zf
 from zerofreq.cli.options import Fitting, Prefactor, Reading, ZeroFreq
 from zerofreq.cli.output import Output, print_json, print_remarks
-from zerofreq.errors import Caution, InputError
+from zerofreq.errors import Caution, FitError, InputError
 from zerofreq.support.summary import Row, text_table
 
 TargetError = Annotated[
@@ -35,23 +35,34 @@ def estimate(
 
     def estimate_by(**sampling: Any) -> "zf.Estimate":
         result = zf.estimate_acint(spectrum, **options, **sampling)
-        return with_forecast(replace(result, notes=read.notes, inputs=inputs), target_error)
+        return with_forecast(
+            replace(result, notes=read.notes, inputs=inputs, discarded=read.discarded), target_error
+        )
 
     output.run(estimate_by)
 
 
-def mean(reading: Reading, fitting: Fitting, output: Output) -> None:
+def mean(
+    reading: Reading,
+    *,
+    period: Annotated[
+        float | None, Option(help="Of a periodic variable. [default: what the file says]")
+    ] = None,
+    fitting: Fitting,
+    output: Output,
+) -> None:
     """The mean of each column, with its error. Without -c, all columns are used."""
-    from zerofreq.series.runs import data_columns, open_tables, select_runs
+    from zerofreq.series.runs import data_columns, open_tables, select_runs, with_columns
 
     options, tables = fitting.options(), open_tables(reading.files, reading.run)
+    tables = [with_columns(table, lambda _: reading.columns) for table in tables]
     names = tables[0].names(reading.columns) if reading.columns else data_columns(tables[0])
     if len(names) > 1 and (output.save or output.report or output.compare):
         raise InputError("--save, --report and --compare take one column: choose it with -c.")
     usable, skipped = {}, {}
     for name in names:
         try:
-            usable[name] = select_runs(tables, [name], discard=reading.discard)
+            usable[name] = select_runs(tables, [name])
         except InputError as error:
             skipped[name] = str(error)
     if not usable:
@@ -59,13 +70,18 @@ def mean(reading: Reading, fitting: Fitting, output: Output) -> None:
     timing, told = reading.timing(next(iter(usable.values())))
 
     def estimate_by(**sampling: Any) -> "zf.Means":
-        chains = {name: list(each.values) for name, each in usable.items()}
-        means = zf.estimate_mean(chains, **timing, **options, **sampling)
-        sourced = {
-            name: replace(one, notes=(*told.notes, *one.notes), inputs=told.inputs)
-            for name, one in means.items()
-        }
-        return zf.Means(sourced, skipped | means.skipped)
+        estimates, failed = {}, dict(skipped)
+        for name, runs in usable.items():
+            own: dict[str, Any] = {"discard": reading.discard}
+            own["period"] = tables[0].periods.get(name) if period is None else period
+            try:
+                one = zf.estimate_mean(list(runs.values), **timing, **own, **options, **sampling)
+            except (InputError, FitError) as error:
+                failed[name] = str(error)
+            else:
+                notes = tuple(dict.fromkeys([*runs.notes, *told.notes, *one.notes]))
+                estimates[name] = replace(one, name=name, notes=notes, inputs=told.inputs)
+        return zf.Means.checked(estimates, failed)
 
     if len(names) == 1:
         output.run(lambda **sampling: estimate_by(**sampling)[names[0]])

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 MODEL_FORMS = "exppoly:0,2 | pade:0,2/2 | lorentz | debye | long-tail[:1.5]"
 
 Run = Annotated[
-    int | None, Option(help="Which run of a log to use, from 1. [default: the longest]")
+    str | None, Option(help="Which run of a log, from 1, or like 3-5. [default: the longest]")
 ]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a page with plots.")]
@@ -36,6 +36,7 @@ class Sequences(NamedTuple):
     timing: dict[str, Any]
     notes: tuple[Caution, ...]
     inputs: tuple[Row, ...]
+    discarded: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ class Reading:
     ] = None
     run: Run = None
     discard: Annotated[
-        str, Option(help="Drop the start of each run: a number of rows, or like 10%.")
+        str,
+        Option(help="Drop the start of each run: rows, like 10%, or auto. 0:50 drops the last 50."),
     ] = "0"
 
     def timing(self, runs: "Runs") -> tuple[dict[str, Any], Provenance]:
@@ -72,7 +74,7 @@ class Reading:
         timing, told = self.timing(runs)
         stack, _, cuts = runs.equal_pieces()
         inputs = Row("series", runs.listed_names), *told.inputs
-        return Sequences(list(stack), timing, (*told.notes, *cuts), inputs)
+        return Sequences(list(stack), timing, (*told.notes, *cuts), inputs, runs.discarded)
 
 
 @dataclass(frozen=True)

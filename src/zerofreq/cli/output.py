@@ -13,7 +13,7 @@ import zerofreq as zf
 from zerofreq.cli import options
 from zerofreq.errors import InputError
 from zerofreq.support.files import check_destination
-from zerofreq.support.summary import text_table
+from zerofreq.support.summary import printable, text_table
 
 if TYPE_CHECKING:
     from zerofreq.results.estimate import Estimate
@@ -84,4 +84,4 @@ def print_remarks(remarks: Iterable[str]) -> None:
     """Print each note and warning once, below the result."""
     sys.stdout.flush()
     for remark in dict.fromkeys(remarks):
-        print(remark, file=sys.stderr)
+        print(printable(remark), file=sys.stderr)

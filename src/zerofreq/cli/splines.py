@@ -40,14 +40,17 @@ def acf(
 
 
 def _timed(reading: Reading, time: str) -> Sequences:
+    import numpy as np
+
     from zerofreq.io import read_run
-    from zerofreq.series.runs import only_column, rows_to_discard
+    from zerofreq.series.runs import Runs, only_column
 
     if len(reading.files) > 1:
         raise InputError("With --time, all sequences share their times, so take one file.")
     table = read_run(reading.files[0], reading.run)
     *names, time = table.names([*(reading.columns or only_column(table, time)), time])
-    start = rows_to_discard(reading.discard, table.nrow)
-    *y, t = (table.column(name)[start:] for name in (*names, time))
+    runs = Runs([np.array([table.column(name) for name in names])], tuple(names))
+    runs = runs.without_start(reading.discard)
+    y, t = list(runs.values[0]), runs.alongside(table.column(time), 0)
     rows = Row("series", ", ".join(names)), Row("time", time)
-    return Sequences(y, {"t": t, "timestep": reading.timestep}, table.notes, rows)
+    return Sequences(y, {"t": t, "timestep": reading.timestep}, (*table.notes, *runs.notes), rows)

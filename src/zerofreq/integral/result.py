@@ -63,7 +63,8 @@ class AcintEstimate(Estimate):
     weight of the fits with a power-law tail. Named models give the mean, and None. ``leakage`` is
     the default's correction for the finite length of the sequences, as a share of the integral,
     and ``slow_probability`` its weight for a component that only the lowest frequencies show.
-    ``particle_scatter`` is the relative error that the scatter between particles adds.
+    ``particle_scatter`` is the relative error that the scatter between particles adds, and
+    ``discarded`` the number of rows that were dropped from the start of each run.
 
     ``fcut``, ``neff``, the criterion and the Z-scores are weighted means over ``scan``. The
     derived parameters are the physical ones of a Lorentz or Debye model, and only those models
@@ -76,6 +77,7 @@ class AcintEstimate(Estimate):
     tail_probability: float | None = None
     slow_probability: float = 0.0
     leakage: float = 0.0
+    discarded: tuple[int, ...] = ()
     particle_scatter: float = 0.0
     corrtime_exp: float | None = None
     corrtime_exp_std: float | None = None
@@ -244,5 +246,5 @@ class AcintEstimate(Estimate):
         names = """acint acint_std corrtime_int corrtime_int_std corrtime_exp corrtime_exp_std model
             models par_names pars pars_covar derived_names derived_pars derived_covar fcut neff
             cost_zscore criterion_zscore tail_probability slow_probability leakage
-            particle_scatter"""
+            particle_scatter discarded"""
         return names.split()

@@ -51,3 +51,12 @@ def acf_notes(source: str, names: Sequence[str], values: Array) -> tuple[Caution
             )
             return (Caution("looks-like-acf", message),)
     return ()
+
+
+@np.errstate(all="ignore")
+def ends_in_total(values: Array) -> bool:
+    """Tell whether the last row is the sum of the others, as a spreadsheet adds it."""
+    rows, last = values[:, :-1], values[:, -1]
+    if rows.shape[1] < 10 or not (abs(last) > 3 * abs(rows).max(axis=1)).any():
+        return False
+    return bool(np.allclose(rows.sum(axis=1), last, rtol=1e-3, atol=0))

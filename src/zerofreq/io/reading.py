@@ -1,5 +1,6 @@
 """The ways to read a file, whatever its format."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from os import PathLike
@@ -9,14 +10,14 @@ from zerofreq.errors import Caution, InputError, require_count
 from zerofreq.io.derived import require_series_names
 from zerofreq.io.formats import read_source
 from zerofreq.io.source import load_source
-from zerofreq.io.table import Table
+from zerofreq.io.table import Table, joined
 
 if TYPE_CHECKING:
     import xarray
 
 
 def read_runs(path: str | PathLike[str]) -> tuple[Table, ...]:
-    """Read every run in a file, gzip-compressed or not; ``"-"`` is standard input."""
+    """Read every run in a file, compressed or not; ``"-"`` is standard input."""
     try:
         source = load_source(path)
         runs = read_source(source)
@@ -32,29 +33,73 @@ def read_runs(path: str | PathLike[str]) -> tuple[Table, ...]:
 
 
 def default_run(runs: Sequence[Table]) -> int:
-    """Return the number, from 1, of the longest run, and of the last among equals."""
-    return max((run.nrow, number) for number, run in enumerate(runs, 1))[1]
+    """Return the number, from 1, of the longest run: of its last part, if it is a join."""
+    return spans_by_length(runs)[0][1]
 
 
-def read_run(path: str | PathLike[str], run: int | None = None) -> Table:
-    """Read one run, counted from 1. The default is the longest."""
+def spans_by_length(runs: Sequence[Table]) -> list[tuple[int, int]]:
+    """Return the first and last number of each stretch of runs: the longest, then latest, first."""
+    starts = [i for i, one in enumerate(runs) if not (i and _carries_on(runs[i - 1], one))]
+    spans = zip(starts, [*starts[1:], len(runs)], strict=True)
+    sized = [(sum(run.nrow for run in runs[start:end]), start + 1, end) for start, end in spans]
+    return [(first, last) for _, first, last in sorted(sized, reverse=True)]
+
+
+def read_run(path: str | PathLike[str], run: int | str | None = None) -> Table:
+    """Read one run, counted from 1, or join a range of them such as "3-5".
+
+    The default is the longest, where runs that carry on unchanged count as one.
+    """
     runs = read_runs(path)
-    number = default_run(runs) if run is None else require_count("run", run)
-    if number > len(runs):
-        raise InputError(f"{runs[0].source} has no run {number}: the last is run {len(runs)}.")
-    table = runs[number - 1]
+    if run is not None:
+        table = _join(runs, *_range(run, runs))
+    elif len(runs) == 1:
+        table = runs[0]
+    else:
+        table, *others = (_chosen(runs, *span) for span in spans_by_length(runs))
+        table = replace(table, others=tuple(others))
     table.require_intact()
-    if run is None and len(runs) > 1:
-        choice = Caution(
-            "several-runs",
-            f"{table.source} holds {len(runs)} runs. Run {number}, the longest ({table.nrow} "
-            "rows), was used. Pick another with --run N, or run=N in Python.",
-        )
-        return replace(table, notes=(choice, *table.notes))
     return table
 
 
-def read_table(path: str | PathLike[str], run: int | None = None) -> "xarray.Dataset":
+def _range(run: int | str, runs: Sequence[Table]) -> tuple[int, int]:
+    if not isinstance(run, str):
+        first = last = require_count("run", run)
+    elif found := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", run.strip()):
+        first = require_count("run", int(found[1]))
+        last = require_count("The last run", int(found[2] or first), first)
+    else:
+        raise InputError(f"run must be a whole number, or a range such as 3-5, got {run!r}.")
+    if last > len(runs):
+        raise InputError(f"{runs[0].source} has no run {last}: the last is run {len(runs)}.")
+    return first, last
+
+
+def _carries_on(before: Table, run: Table) -> bool:
+    is_sound = before.nrow and run.nrow and not (before.damage or run.damage)
+    return bool(run.carries_on and is_sound and list(before.columns) == list(run.columns))
+
+
+def _join(runs: Sequence[Table], first: int, last: int) -> Table:
+    parts = runs[first - 1 : last]
+    if any(list(part.columns) != list(parts[0].columns) for part in parts):
+        raise InputError(f"{runs[0].source}: runs {first} to {last} have different columns.")
+    return joined(parts) if last > first else parts[0]
+
+
+def _chosen(runs: Sequence[Table], first: int, last: int) -> Table:
+    """Return some runs as one, with the note that they were taken without being asked for."""
+    table = _join(runs, first, last)
+    which = f"Run {first}" if first == last else f"The join of runs {first} to {last}"
+    damaged = [number for number, run in enumerate(runs, 1) if run.damage and number > last]
+    text = (
+        f"{table.source} holds {len(runs)} runs. {which}, the longest ({table.nrow} rows), was "
+        "used. Pick another with --run N, or run=N in Python."
+    ) + "".join(f" Run {number} is damaged." for number in damaged[:1])
+    return replace(table, notes=(Caution("several-runs", text), *table.notes))
+
+
+def read_table(path: str | PathLike[str], run: int | str | None = None) -> "xarray.Dataset":
     """Read one run as a Dataset, with a variable per column along the dimension ``row``.
 
     Rows are as in the file, and a cell without a number is NaN. The attributes are ``source``,

@@ -1,8 +1,10 @@
 """A path becomes bytes, and those become text in one encoding with one kind of line end."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import os
 import re
 import sys
@@ -11,7 +13,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -37,9 +39,12 @@ BINARY_SIGNATURES = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"\0\0\x07\xcb": "a GROMACS .xtc trajectory",
     b"\0\0\x07\xc9": "a GROMACS .trr trajectory",
-    b"BZh91AY": "compressed with bzip2",
-    b"\xfd7zXZ": "compressed with xz",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
+}
+COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh[1-9]1AY", bz2.open),
+    "xz": (rb"\xfd7zXZ", lzma.open),
 }
 LONE_CARRIAGE_RETURN = re.compile(rb"\r(?![\r\n])")
 COLOUR_CODE = re.compile(rb"\x1b\[[\d;]{0,20}m")
@@ -102,7 +107,7 @@ class Source:
 
 
 def load_source(path: str | os.PathLike[str]) -> Source:
-    """Read a file, or standard input for ``"-"``, and undo gzip compression."""
+    """Read a file, or standard input for ``"-"``, and undo any compression."""
     from_stdin = os.fspath(path) == "-"
     name = "standard input" if from_stdin else os.fspath(path)
     if from_stdin and (sys.stdin is None or sys.stdin.isatty()):
@@ -111,11 +116,12 @@ def load_source(path: str | os.PathLike[str]) -> Source:
         data = _read_limited(sys.stdin.buffer, name) if from_stdin else _read_file(name)
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror or error}.") from None
-    if data.startswith(b"\x1f\x8b"):
+    for kind, (signature, unpack) in COMPRESSIONS.items():
         try:
-            data = _decompress(data, f"{name}, decompressed,")
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{name} is a damaged or incomplete gzip file: {error}.") from None
+            if re.match(signature, data):
+                data = _decompress(data, unpack, f"{name}, decompressed,")
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise InputError(f"{name} is a damaged or incomplete {kind} file: {error}.") from None
     if not data or data.isspace():
         raise InputError(f"{name} is empty.")
     return Source(name, data)
@@ -142,7 +148,7 @@ def _read_file(name: str) -> bytes:
         return stream.read() if path.is_file() else _read_limited(stream, name)
 
 
-def _decompress(data: bytes, name: str) -> bytes:
+def _decompress(data: bytes, unpack: Callable[[BinaryIO], BinaryIO], name: str) -> bytes:
     packed = io.BytesIO(data)
 
     def require_modest(size: int, name: str) -> None:
@@ -153,11 +159,11 @@ def _decompress(data: bytes, name: str) -> bytes:
                 "numbers do not. If the file is sound, decompress it first."
             )
 
-    return _read_limited(gzip.GzipFile(fileobj=packed), name, require_modest)
+    return _read_limited(unpack(packed), name, require_modest)
 
 
 def _read_limited(
-    stream: BinaryIO | gzip.GzipFile, name: str, check: Callable[[int, str], None] = require_size
+    stream: BinaryIO, name: str, check: Callable[[int, str], None] = require_size
 ) -> bytes:
     content = io.BytesIO()
     while piece := stream.read(2**22):

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zerofreq.errors import Caution, InputError
-from zerofreq.io.derived import acf_notes
+from zerofreq.io.derived import acf_notes, ends_in_total
 from zerofreq.io.sampling import Sampling, axis_names, even_sampling
 from zerofreq.support.arrays import Array
 
@@ -75,6 +75,12 @@ class Table:
     """False for draws of a sampler, where a column ``t`` is a parameter like any other."""
     units: dict[str, str] = field(default_factory=dict, repr=False)
     """By column, a unit that the file states elsewhere than in the name."""
+    periods: dict[str, float] = field(default_factory=dict, repr=False)
+    """By column, the period of a periodic variable."""
+    carries_on: bool = False
+    """Whether the file shows that this run goes on from the one before, with nothing changed."""
+    others: tuple["Table", ...] = field(default=(), repr=False)
+    """If this run was taken as the longest of its file: the others, longest first."""
 
     @property
     def axes(self) -> list[str]:
@@ -136,6 +142,9 @@ class Table:
         sampling = self.sampling()
         values = values.take(sampling.rows, axis=1)
         notes = self.notes + sampling.notes + acf_notes(self.source, chosen, values)
+        if ends_in_total(values):
+            text = f"{self._place(sampling.rows[-1])}: dropped this row, the sum of those above."
+            values, notes = values[:, :-1], (*notes, Caution("total-row", text))
         return Series(values, tuple(chosen), notes, sampling.timestep, sampling.time_unit)
 
     def sampling(self) -> Sampling:
@@ -181,6 +190,18 @@ class Table:
     def _place(self, row: int) -> str:
         where = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
         return f"{self.source}, {where}"
+
+
+def joined(tables: Sequence[Table]) -> Table:
+    """Put the rows of tables with the same columns below each other."""
+    first, lines = tables[0], [table.lines for table in tables if table.lines is not None]
+    return replace(
+        first,
+        columns={name: np.concatenate([t.columns[name] for t in tables]) for name in first.columns},
+        lines=np.concatenate(lines) if lines else None,
+        notes=tuple(dict.fromkeys(note for table in tables for note in table.notes)),
+        bad_cells={name: cell for table in tables[::-1] for name, cell in table.bad_cells.items()},
+    )
 
 
 def listing(names: Iterable[str]) -> str:

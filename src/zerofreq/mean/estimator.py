@@ -11,6 +11,7 @@ from scipy.special import chdtrc
 from zerofreq.errors import Caution, InputError, require_positive
 from zerofreq.integral.batch import map_tolerantly
 from zerofreq.integral.estimator import FitOptions, estimate_acint
+from zerofreq.mean.periodic import unwrapped
 from zerofreq.mean.result import MeanEstimate, MeanPosterior, Means
 from zerofreq.series.runs import Runs
 from zerofreq.series.sequences import TIME_DIMS, arrays, require_finite
@@ -25,6 +26,8 @@ def estimate_mean(
     timestep: float = 1.0,
     *,
     time_unit: str = "",
+    discard: int | str = 0,
+    period: float | None = None,
     executor: Executor | None = None,
     **options: Unpack[FitOptions],
 ) -> Any:
@@ -38,13 +41,20 @@ def estimate_mean(
         pandas DataFrame or a dict gives ``Means``, with an estimate for each variable.
     timestep, time_unit
         The time between two steps. Only the correlation time depends on it.
+    discard
+        How much of the start of each run to drop: a number of steps, a share such as "10%", or
+        "auto" to find the equilibration. The result holds the numbers in ``discarded``.
+    period
+        That of a periodic variable, such as 360 for an angle in degrees. Values then count from
+        their circular mean, so they must keep well within half a period of it.
     executor
         Spreads the variables over processes, threads or a Dask cluster.
 
     The other options are those of ``estimate_acint``.
     """
     timestep = require_positive("The time step", timestep)
-    estimate = partial(_estimate_one, timestep, time_unit, options)
+    period = None if period is None else require_positive("The period", period)
+    estimate = partial(_estimate_one, timestep, time_unit, discard, period, options)
     if not (isinstance(sequences, Mapping) or hasattr(sequences, "columns")):
         return estimate(("", sequences))
     variables: dict[str, Any] = {}
@@ -53,20 +63,18 @@ def estimate_mean(
             raise InputError(f"Two variables are named {name}. Give each a label of its own.")
         variables[name] = variable
     results = zip(variables, map_tolerantly(estimate, variables.items(), executor), strict=True)
-    means = Means({}, {})
-    for name, result in results:
-        if isinstance(result, Exception):
-            means.skipped[name] = str(result)
-        else:
-            means.estimates[name] = result
-    if not means:
-        reasons = {why: f"\n  {name}: {why}" for name, why in reversed(means.skipped.items())}
-        raise InputError("No mean can be estimated." + "".join(reversed(reasons.values())))
-    return means
+    outcomes = dict(results)
+    skipped = {name: str(one) for name, one in outcomes.items() if isinstance(one, Exception)}
+    return Means.checked({k: one for k, one in outcomes.items() if k not in skipped}, skipped)
 
 
 def _estimate_one(
-    timestep: float, time_unit: str, options: FitOptions, named: tuple[str, Any]
+    timestep: float,
+    time_unit: str,
+    discard: int | str,
+    period: float | None,
+    options: FitOptions,
+    named: tuple[str, Any],
 ) -> MeanEstimate:
     name, sequences = named
     chains = [np.asarray(row, float) for piece in arrays(sequences) for row in piece]
@@ -76,11 +84,15 @@ def _estimate_one(
     if not np.isfinite(values).all():
         for number, chain in enumerate(chains):  # the spectrum may not see every row
             require_finite(chain[None], number)
+    chains, doubts = unwrapped(chains, period) if period else (chains, ())
+    runs = Runs([chain[None] for chain in chains], (name,)).without_start(discard)
+    chains = [run[0] for run in runs.values]
+    values = np.concatenate(chains)
     if values.min() == values.max():
         raise InputError(f"It is constant at {values[0]:g}, so its mean has no error to estimate.")
     # Differences from one of the values are exact, however large their common offset.
     origin = values[0]
-    stack, _, notes = Runs([chain[None] for chain in chains], (name,)).equal_pieces()
+    stack, _, notes = runs.equal_pieces()
     # A constant piece has no power, but counts in the average.
     if not (moving := np.ptp(stack[:, 0], axis=1) > 0).any():
         raise InputError("Each run is constant, so the data cannot tell the error of their mean.")
@@ -104,8 +116,9 @@ def _estimate_one(
         mean=mean,
         nsample=len(values),
         name=name,
-        warnings=tuple(cautions),
-        notes=notes,
+        warnings=(*doubts, *cautions),
+        notes=(*runs.notes, *notes),
+        discarded=runs.discarded,
         _posterior=posterior,
     )
 

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from zerofreq.errors import InputError
 from zerofreq.integral.posterior import IntegralPosterior
 from zerofreq.integral.result import AcintEstimate
 from zerofreq.results.registry import saved
@@ -84,6 +85,14 @@ class Means(Mapping[str, MeanEstimate]):
 
     estimates: dict[str, MeanEstimate]
     skipped: dict[str, str]
+
+    @classmethod
+    def checked(cls, estimates: dict[str, MeanEstimate], skipped: dict[str, str]) -> "Means":
+        """Return the means, or raise InputError with each reason if there are none."""
+        if not estimates:
+            reasons = {why: f"\n  {name}: {why}" for name, why in reversed(skipped.items())}
+            raise InputError("No mean can be estimated." + "".join(reversed(reasons.values())))
+        return cls(estimates, skipped)
 
     def __getitem__(self, name: str) -> MeanEstimate:
         if name in self.skipped:

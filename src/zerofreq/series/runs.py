@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from zerofreq.errors import Caution, InputError, require_positive
 from zerofreq.io import Metadata, Table, read_run
 from zerofreq.io.sampling import TIME_NAME
+from zerofreq.series.equilibration import find_equilibration
 from zerofreq.series.sequences import time_last
 from zerofreq.support.arrays import Array
 from zerofreq.support.provenance import Provenance
@@ -36,6 +38,9 @@ class Runs:
     time_unit: str = ""
     notes: tuple[Caution, ...] = ()
     may_be_transposed: bool = False
+    discarded: tuple[int, ...] = ()
+    """How many rows were dropped from the start of each run."""
+    dropped_end: tuple[int, ...] = ()
 
     @classmethod
     def of_tables(cls, tables: Sequence[Table], columns: Columns) -> "Runs":
@@ -85,13 +90,42 @@ class Runs:
         return ", ".join(names) if len(names) <= 9 else f"{names[0]} and {len(names) - 1} more"
 
     def without_start(self, discard: int | str) -> "Runs":
-        """Drop a number of rows, or a share such as "10%", from the start of each run."""
-        counts = [rows_to_discard(discard, run.shape[1]) for run in self.values]
-        if not any(counts):
-            return self
-        note = Caution("discarded", f"The first {_listed(counts)} rows were dropped, as asked.")
-        values = [run[:, count:] for run, count in zip(self.values, counts, strict=True)]
-        return replace(self, values=values, notes=(*self.notes, note))
+        """Drop the start of each run: a number of rows, a share such as "10%", or "auto".
+
+        After a colon may follow how much to drop from the end, as in "0:50".
+        """
+        start, _, end = str(discard).partition(":")
+        ends = [rows_to_discard(end or 0, run.shape[1]) for run in self.values]
+        values = [run[:, : run.shape[1] - n] for run, n in zip(self.values, ends, strict=True)]
+        if start == "auto":
+            counts, why = [find_equilibration(run) for run in values], "as still settling"
+        else:
+            counts, why = [rows_to_discard(start, run.shape[1]) for run in values], "as asked"
+        texts = [f"The first {_listed(counts)} rows were dropped, {why}."] * any(counts)
+        texts += [f"The last {_listed(ends)} rows were dropped, as asked."] * any(ends)
+        return replace(
+            self,
+            values=[run[:, n:] for run, n in zip(values, counts, strict=True)]
+            if texts
+            else self.values,
+            notes=(*self.notes, *(Caution("discarded", text) for text in texts)),
+            discarded=tuple(counts),
+            dropped_end=tuple(ends),
+        )
+
+    def cut_like(self, other: "Runs") -> "Runs":
+        """Drop the rows that were dropped from other series of the same runs."""
+        if len(self.values) != len(other.values):
+            return self  # whoever pairs them says what is wrong
+        cuts = zip(self.values, other.discarded, other.dropped_end, strict=True)
+        return replace(
+            self, values=[run[:, start : run.shape[1] - end] for run, start, end in cuts]
+        )
+
+    def alongside(self, column: Any, run: int) -> Any:
+        """Return the rows in use of another column of one run."""
+        stop = column.shape[-1] - (self.dropped_end[run] if self.dropped_end else 0)
+        return column[..., :stop][..., -self.values[run].shape[1] :]
 
     def equal_pieces(self) -> tuple[Array, list[int], tuple[Caution, ...]]:
         """Return an array of pieces by columns by rows, the run of each piece, and any note.
@@ -137,15 +171,21 @@ class Runs:
 def select_runs(
     source: Any,
     columns: Columns = None,
-    run: int | None = None,
+    run: int | str | None = None,
     discard: int | str = 0,
     *,
     usual: Callable[[Table], list[str]] | None = None,
     of_arrays: Callable[[Any], Runs] = Runs.of_arrays,
 ) -> Runs:
     """Take columns from files or Datasets, or take arrays. ``usual`` finds columns by itself."""
+    columns = columns if isinstance(columns, str | None) else list(columns)
     if tables := open_tables(source, run):
-        runs = Runs.of_tables(tables, columns or (usual and usual(tables[0])))
+
+        def chosen(table: Table) -> Columns:
+            return columns or (usual and usual(table))
+
+        tables = [with_columns(table, chosen) for table in tables]
+        runs = Runs.of_tables(tables, chosen(tables[0]))
     elif columns is not None:
         raise InputError("columns choose from a file. Of an array, pass only the rows to use.")
     else:
@@ -153,7 +193,7 @@ def select_runs(
     return runs.without_start(discard)
 
 
-def open_tables(source: Any, run: int | None = None) -> list[Table]:
+def open_tables(source: Any, run: int | str | None = None) -> list[Table]:
     """Read paths, or adopt what ``read_table`` gave. For anything else, return no tables."""
     items = source if isinstance(source, list | tuple) else [source]
     if all(isinstance(item, str | os.PathLike) for item in items):
@@ -195,10 +235,25 @@ def rows_to_discard(discard: int | str, nrow: int) -> int:
     try:
         count = int(float(text[:-1]) * nrow / 100) if text.endswith("%") else int(text)
     except (ValueError, OverflowError):
-        raise InputError(f"discard takes a number of rows or a percentage, got {text}.") from None
+        raise InputError(
+            f"discard takes a number of rows, a percentage or auto, got {text}."
+        ) from None
     if text.startswith("-") or count >= max(nrow, 1):
         raise InputError(f"Cannot discard {text} of {nrow} rows.")
     return count
+
+
+def with_columns(table: Table, chosen: Callable[[Table], Columns]) -> Table:
+    """Return the longest run of a file that has the columns, unless the user picked the run."""
+    for run in (table, *table.others):
+        with suppress(InputError):
+            run.names(chosen(run) or ())
+            if run is table:
+                return table
+            choice, *notes = run.notes
+            text = choice.message.replace("the longest", "the longest with these columns")
+            return replace(run, notes=(replace(choice, message=text), *notes))
+    return table
 
 
 def _trajectory(source: Any) -> Any:

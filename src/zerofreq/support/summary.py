@@ -1,6 +1,7 @@
 """Numbers become the lines of a summary, as text, HTML or JSON."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, is_dataclass
 from html import escape
@@ -40,8 +41,14 @@ def from_to(interval: tuple[float, float], std: float, unit: str = "") -> str:
     return f"{rounded(interval[0], std)} to {rounded(interval[1], std)} {unit}".rstrip()
 
 
+def printable(text: str) -> str:
+    """Write out control characters, which a terminal would take for commands."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+
+
 def text_table(title: str, lines: Sequence[Sequence[str]]) -> str:
     """Align cells in columns. A very long cell, or the last of a line, may run past its column."""
+    lines = [[printable(cell) for cell in line] for line in lines]
     filled = [[*line[:-1]] if not line[-1] else [*line] for line in lines]
     sizes = [[len(cell) for cell in line[:-1]] for line in filled]
     widths = [
@@ -49,7 +56,7 @@ def text_table(title: str, lines: Sequence[Sequence[str]]) -> str:
         for i in range(len(lines[0]))
     ]
     padded = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in filled)
-    return "\n  ".join([title, *padded])
+    return "\n  ".join([printable(title), *padded])
 
 
 def html_table(title: str, lines: Sequence[Sequence[str]], remarks: Sequence[str] = ()) -> str:

@@ -1,9 +1,10 @@
-"""The diffusion coefficient along each axis."""
+"""A coefficient along each axis."""
 
 import warnings
 from dataclasses import replace
 
 from zerofreq.errors import Caution, FitError, ZerofreqWarning
+from zerofreq.integral.verdict import without_echoes
 from zerofreq.transport.conditions import Conditions
 from zerofreq.transport.particles import with_rows
 from zerofreq.transport.result import Derived, TransportEstimate
@@ -33,7 +34,9 @@ def with_axes(
         except FitError as error:
             note = Caution("no-axes", f"There are no values per axis. Along {name}: {error}")
             return replace(result, notes=(*result.notes, note))
-    return replace(result, axes=tuple(axes), warnings=(*result.warnings, *_check_alike(axes)))
+    return replace(
+        result, axes=tuple(axes), warnings=without_echoes([*_check_alike(axes), *result.warnings])
+    )
 
 
 def _check_alike(axes: list[Derived]) -> tuple[Caution, ...]:
@@ -43,8 +46,8 @@ def _check_alike(axes: list[Derived]) -> tuple[Caution, ...]:
     if high.value < MIN_RATIO * low.value or high.interval(CLEAR)[0] < low.interval(CLEAR)[1]:
         return ()
     text = (
-        f"Diffusion is {high.value / low.value:.3g} times as fast along {high.name} as along "
-        f"{low.name}, and the result is the mean over the axes. In a layer, a channel or a flow, "
+        f"The value is {high.value / low.value:.3g} times as high along {high.name} as along "
+        f"{low.name}, and the result is the mean over the axes. In a crystal, a layer or a flow, "
         "quote the values per axis."
     )
     return (Caution("anisotropic", text),)

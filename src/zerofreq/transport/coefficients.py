@@ -94,7 +94,7 @@ def bulk_viscosity(
     state = conditions_of(runs, options, Box(volume, temperature))
     runs, state = converted(runs, state, PRESSURE, options)
     currents = _stresses(runs, state, *combination)
-    runs, told = at_fixed_energy(currents.runs, options.get("discard", 0))
+    runs, told = at_fixed_energy(currents.runs)
     currents = replace(currents, runs=runs, provenance=currents.provenance + told)
     return estimate(BULK, currents, state, options)
 
@@ -119,18 +119,20 @@ def thermal_conductivity(
     """
     runs = runs_of(source, columns, "heat current", options)
     components.require_vector(runs.names, "heat current")
+    unused = components.unused_replicas(runs) if columns is None else ()
     state = conditions_of(runs, options, Box(volume, temperature), Flux(flux, natoms))
     runs, state = converted(runs, state, _flux(Dimension(1, -1, energy=1), flux), options)
     size = state.to_extensive * state.units.energy * state.units.length / state.units.time
     factors = size**2 / (state.volume * state.thermal_energy * state.temperature)
     if mass_currents is None:
-        told = Provenance(warnings=check_single_species(runs))
+        told = Provenance(notes=unused, warnings=check_single_species(runs))
         currents = Currents(runs, factors, runs.listed_names, provenance=told)
-    else:
-        rows, names = (runs.tables, mass_currents) if runs.tables else (mass_currents, None)
-        masses = select_runs(rows, names, discard=options.get("discard", 0))
-        label = f"{runs.listed_names}, without {masses.listed_names}"
-        currents = Currents(runs, factors, label, masses=masses)
+        result = estimate(THERMAL, currents, state, options)
+        return with_axes(result, THERMAL, currents, components.width(runs.names), state, options)
+    rows, names = (runs.tables, mass_currents) if runs.tables else (mass_currents, None)
+    masses = select_runs(rows, names).cut_like(runs)
+    label = f"{runs.listed_names}, without {masses.listed_names}"
+    currents = Currents(runs, factors, label, masses=masses)
     return estimate(THERMAL, currents, state, options)
 
 

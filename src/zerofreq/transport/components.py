@@ -9,6 +9,7 @@ import numpy as np
 
 from zerofreq.errors import Caution, InputError
 from zerofreq.io import Table
+from zerofreq.series.runs import Runs
 from zerofreq.support.arrays import Array
 
 # The order of LAMMPS's compute pressure, and that of a full tensor.
@@ -108,12 +109,32 @@ def assumed_order(names: tuple[str, ...]) -> tuple[Caution, ...]:
 
 def require_vector(names: tuple[str, ...], what: str) -> None:
     """Raise InputError unless these can be the components of one vector."""
-    if len(names) > 3:
+    # Six columns are what compute heat/flux writes, and many rows may be a transposed array.
+    are_replicas = len(names) > 6 and len(names) % 3 == 0 and not names[0].startswith("row ")
+    if len(names) > 3 and not are_replicas:
         raise InputError(
             f"A {what} has at most three components, got {len(names)}. Time must run along the "
             "last axis of an array. Of LAMMPS's compute heat/flux, take 1 to 3: the others are "
             "only its convective part."
         )
+
+
+def width(names: tuple[str, ...]) -> int:
+    """Return 3 if these are x, y and z in this order, once or for several replicas, and else 0."""
+    ends = [re.search(r"(\d+)\]?$|([xyz])\W*$", name.lower()) for name in names]
+    first = 0 if names[0] == "row 0" else 1
+    places = [
+        end and ("xyz".index(end[2]) if end[2] else (int(end[1]) - first) % 3) for end in ends
+    ]
+    return 3 if places == [0, 1, 2] * (len(names) // 3) else 0
+
+
+def unused_replicas(runs: Runs) -> tuple[Caution, ...]:
+    """Note the columns of a vector that is longer than LAMMPS's heat flux."""
+    stem = runs.names[0].partition("[")[0] + "["
+    count = sum(name.startswith(stem) for table in runs.tables[:1] for name in table.columns)
+    text = f"Of the {count} columns {stem}*], 3 were used. If they are replicas, say -c '{stem}*]'."
+    return (Caution("unused-columns", text),) if count > 6 else ()
 
 
 def _tensor_components(names: tuple[str, ...]) -> list[str]:

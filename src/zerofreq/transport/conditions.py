@@ -1,6 +1,7 @@
 """What a prefactor needs comes from the user or from the file, and is never guessed."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from zerofreq.support.units import SECONDS, UNIT_NAMES, UnitSystem, unit_system
 FLUX_FORMS = ("extensive", "per-volume", "per-atom")
 # Between runs of one state, or between a thermostat's target and the mean of a run.
 MAX_MISMATCH = 0.05
+# In units of the median deviation.
+BLOW_UP = 20
 _UNKNOWN = UnitSystem("", "those units", "those units", 1.0, 1.0, 1.0)
 _COLUMNS = {"volume": r"vol(ume)?", "temperature": r"temp(erature)?"}
 
@@ -155,8 +158,8 @@ def _to_extensive(
 
 
 def _quantity(runs: Runs, name: str, given: Any, unit: str) -> tuple[Array, Provenance]:
-    count, told = len(runs.values), Provenance()
-    found = [_stated(t, name, v.shape[1]) for t, v in zip(runs.tables, runs.values, strict=False)]
+    count, told = len(runs.values), _check_sound(runs, name)
+    found = [_stated(runs, number, name) for number in range(len(runs.tables))]
     stated = np.array([value for value, _ in found if value is not None])
     if given is not None:
         numbers = [require_positive(f"The {name}", value) for value in np.ravel(given)]
@@ -164,7 +167,7 @@ def _quantity(runs: Runs, name: str, given: Any, unit: str) -> tuple[Array, Prov
             raise InputError(f"Got {len(numbers)} values of {name} for {count} runs.")
         values, source = np.broadcast_to(numbers, count), "given"
         if len(stated) and abs(stated.mean() / values.mean() - 1) > MAX_MISMATCH:
-            told = _conflict(name, f"{values.mean():g}", f"{stated.mean():g}")
+            told += _conflict(name, f"{values.mean():g}", f"{stated.mean():g}")
     elif len(stated) == count:
         values, source = stated, found[0][1]
         require_positive(f"The {name} in the file", values.min())
@@ -193,13 +196,35 @@ def _conflict(name: str, used: str, stated: str) -> Provenance:
     return Provenance(warnings=(Caution("input-mismatch", text),))
 
 
-def _stated(table: Table, name: str, nrow: int) -> tuple[float | None, str]:
-    """Return what the file says. A column counts only for the rows that are in use."""
-    value = getattr(table.metadata, name)
-    for column, values in table.columns.items():
-        if value is not None and re.fullmatch(_COLUMNS.get(name, "(?!)"), column, re.IGNORECASE):
-            return float(values[-nrow:].mean()), f"mean of {column}"
+def _stated(runs: Runs, number: int, name: str) -> tuple[float | None, str]:
+    """Return what the file of a run says. A column counts only for the rows that are in use."""
+    value = getattr(runs.tables[number].metadata, name)
+    for column, values in _columns(runs, number, name):
+        return float(values.mean()), f"mean of {column}"
     return value, "from the file"
+
+
+def _columns(runs: Runs, number: int, name: str) -> Iterator[tuple[str, Array]]:
+    table = runs.tables[number]
+    for column, values in table.columns.items() if getattr(table.metadata, name) else ():
+        if re.fullmatch(_COLUMNS.get(name, "(?!)"), column, re.IGNORECASE):
+            yield column, runs.alongside(values, number)
+
+
+def _check_sound(runs: Runs, name: str) -> Provenance:
+    """Warn if the temperature or the volume runs away at the end of a run."""
+    for number, table in enumerate(runs.tables):
+        for column, values in _columns(runs, number, name):
+            usual = np.median(values)
+            limit = usual + max(usual / 2, BLOW_UP * np.median(abs(values - usual)))
+            if values[-1] > limit:
+                count = len(values) - int((values > limit).argmax())
+                text = (
+                    f"{table.source}: {column} runs away from {usual:.3g} to {values[-1]:.3g} in "
+                    f"the last {count} rows. Drop them and a margin (--discard 0:{2 * count + 10})."
+                )
+                return Provenance(warnings=(Caution("blow-up", text),))
+    return Provenance()
 
 
 def is_summed(runs: Runs) -> bool:

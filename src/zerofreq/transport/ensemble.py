@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from zerofreq.errors import Caution
-from zerofreq.series.runs import Runs, select_runs
+from zerofreq.series.runs import Runs
 from zerofreq.support.provenance import Provenance
 
 BAROSTAT = re.compile(r"np[th]|press/")
@@ -17,7 +17,7 @@ ENERGY = "TotEng"
 MAX_FRICTION = 0.05
 
 
-def at_fixed_energy(pressure: Runs, discard: int | str) -> tuple[Runs, Provenance]:
+def at_fixed_energy(pressure: Runs) -> tuple[Runs, Provenance]:
     """Remove the part of the pressure that follows the total energy, which a thermostat moves."""
     if barostat := _first(pressure, BAROSTAT):
         text = (
@@ -34,8 +34,9 @@ def at_fixed_energy(pressure: Runs, discard: int | str) -> tuple[Runs, Provenanc
             "so that this is removed, or run with fix nve alone."
         )
         return pressure, Provenance(warnings=(Caution("thermostat", text),))
-    energies, values = select_runs(pressure.tables, ENERGY, discard=discard).values, []
-    for run, energy in zip(pressure.values, energies, strict=True):
+    values = []
+    for number, (run, table) in enumerate(zip(pressure.values, pressure.tables, strict=True)):
+        energy = pressure.alongside(table.series(ENERGY).values, number)
         change = energy - energy.mean()
         values.append(run - np.linalg.lstsq(change.T, (run - run.mean()).T)[0] * change)
     text = f"The pressure that follows {ENERGY} was removed, as fix {thermostat[0]} moves that."

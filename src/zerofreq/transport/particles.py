@@ -74,7 +74,7 @@ def open_trajectories(
     selection: Selection,
     units: str | None,
     timestep: float | None,
-    run: int | None,
+    run: int | str | None,
 ) -> list[Paths]:
     """Read one trajectory, or a list of them. For anything else, return none."""
     items = source if isinstance(source, list | tuple) and not is_trajectory(source) else [source]

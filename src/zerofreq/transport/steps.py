@@ -29,7 +29,7 @@ from zerofreq.transport.stated_units import in_system
 class RowOptions(TypedDict, total=False):
     """Which rows to use."""
 
-    run: int | None
+    run: int | str | None
     discard: int | str
 
 
@@ -155,6 +155,7 @@ def estimate(
         result,
         name=coefficient.name,
         msd=msd,
+        discarded=runs.discarded,
         warnings=without_echoes([*told.warnings, *implausible, *friction, *doubts]),
         notes=told.notes,
         inputs=(

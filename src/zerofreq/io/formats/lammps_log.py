@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from zerofreq.errors import Caution, InputError
 from zerofreq.io.formats.lammps_settings import Settings
-from zerofreq.io.formats.lammps_thermo import MULTI_BANNER, YAML_KEYWORDS, read_thermo
+from zerofreq.io.formats.lammps_thermo import MULTI_BANNER, YAML_KEYWORDS, column_names, read_thermo
 from zerofreq.io.source import HEAD_BYTES, Line, Source
 from zerofreq.io.table import Table
 from zerofreq.io.text.cells import Dialect
@@ -40,8 +40,9 @@ def read(source: Source) -> list[Table]:
     after_memory_report = False
     while line := next(lines, None):
         if _starts_table(source, line, after_memory_report, settings.run_is_echoed):
+            carries_on = settings.is_unchanged
             table, end = _read_run(source, line, settings)
-            runs.append(table)
+            runs.append(replace(table, carries_on=carries_on))
             if source.text.find(b"LAMMPS (", max(line.start, end - 100), end) >= 0:
                 settings = Settings()  # the next job's banner completed a half-written row
             lines = source.lines(end, line.number + source.text.count(b"\n", line.start, end))
@@ -84,12 +85,12 @@ def _read_run(source: Source, first: Line, settings: Settings) -> tuple[Table, i
     loop_time = LOOP_TIME.match(text, end)
     is_yaml_file = YAML_FILE.match(text) is not None
     if loop_time or YAML_END.search(text, max(first.start, end - 100), end):
-        rows = read_thermo(source, first, end)
+        rows = read_thermo(source, first, end, settings.spaced_names)
     else:
         last = _last_thermo_line(source, first, end)
-        cut = _is_cut(source, first, last)
+        cut = _is_cut(source, first, last, settings.spaced_names)
         end = last.end
-        rows = read_thermo(source, first, last.start if cut else end)
+        rows = read_thermo(source, first, last.start if cut else end, settings.spaced_names)
         if cut:
             rows.drop_half_written(last.number, last.text)
         if not is_yaml_file:  # fix ave/time never closes its document
@@ -111,11 +112,11 @@ def _last_thermo_line(source: Source, first: Line, end: int) -> Line:
     return first
 
 
-def _is_cut(source: Source, first: Line, last: Line) -> bool:
+def _is_cut(source: Source, first: Line, last: Line, spaced: list[str]) -> bool:
     """Tell whether the last line lacks its end, or has the next job's output in place of it."""
     if last is first:
         return False
     if source.text[last.end - 1] != ord("\n") or "LAMMPS (" in last.text:
         return True
     one_line_style = not (MULTI_BANNER.match(first.text) or YAML_KEYWORDS.match(first.text))
-    return one_line_style and len(last.text.split()) < len(first.text.split())
+    return one_line_style and len(last.text.split()) < len(column_names(first.text, spaced))

@@ -10,6 +10,19 @@ from zerofreq.support.units import DEFAULT_TIMESTEPS
 
 BOX = re.compile(r"(?:orthogonal|triclinic) box = \(([^)]*)\) to \(([^)]*)\)")
 BOX_CHANGING_FIX = re.compile(r"np[th]|deform|press/|box/relax|msst|bocs|nphug|ipi|plumed|pimd")
+COMMAND = re.compile(r"\s*[a-z_]+(?:\s|$)")
+HARMLESS = {
+    "run",
+    "print",
+    "variable",
+    "next",
+    "jump",
+    "label",
+    "if",
+    "write_restart",
+    "write_data",
+}
+SPACED_NAME = re.compile(r"""colname\s+\S+\s+["']([^"']* [^"']*)["']""")
 SILENT_PRINT = re.compile(r"\sscreen\s+(?:no|off|false|0)\b")
 COUNT_CHANGING_FIX = re.compile(r"gcmc|deposit|pour|evaporate|append|react|charge/regulation")
 
@@ -33,6 +46,9 @@ class Settings:
     fixes: dict[str, list[str]] = field(default_factory=dict)
     summed: set[str] = field(default_factory=set)
     print_is_pending: bool = False
+    is_unchanged: bool = False
+    """Whether an echoed run has ended, and no command since then could have changed anything."""
+    spaced_names: list[str] = field(default_factory=list)
     run_is_echoed: bool = False
     minimising: bool = False
 
@@ -44,6 +60,10 @@ class Settings:
         self.print_is_pending = words[:1] == ["print"] and not SILENT_PRINT.search(line)
         if is_printed:
             return self
+        if words and COMMAND.match(line) and words[0] not in HARMLESS:
+            self.is_unchanged = False
+        if words[:1] == ["thermo_modify"]:
+            self.spaced_names += SPACED_NAME.findall(line)
         if box := BOX.search(line):
             # "using lattice units in ... box" is about the region that atoms were created in.
             if "units in" not in line:
@@ -92,6 +112,8 @@ class Settings:
 
     def finish_run(self, natoms: int | None) -> Metadata:
         """Return the metadata of a run. ``natoms`` is from its last line, if it has one."""
+        # run ... every echoes only its first part.
+        self.run_is_echoed |= self.is_unchanged
         fixes = " ".join(style for style, *_ in self.fixes.values())
         if BOX_CHANGING_FIX.search(fixes) or not (self.run_is_echoed and self.box_is_printed_size):
             self.box_volume = None
@@ -101,6 +123,7 @@ class Settings:
         if norm is None and self.norm_is_default and self.units:
             norm = self.units == "lj"
         timestep = None if self.minimising or "dt/reset" in fixes else self.timestep
+        self.is_unchanged = self.run_is_echoed and not self.minimising
         self.run_is_echoed = False
         defined = "; ".join(map(" ".join, self.fixes.values())) or None
         more = self.dimension, defined, " ".join(sorted(self.summed)) or None

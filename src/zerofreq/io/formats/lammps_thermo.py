@@ -15,13 +15,18 @@ SHAKE_STATISTICS = re.compile(
 )
 
 
-def read_thermo(source: Source, first: Line, end: int) -> RowReader:
+def column_names(header: str, spaced: list[str]) -> list[str]:
+    """Split a header, in which the names that ``thermo_modify colname`` gave may hold spaces."""
+    return re.findall("|".join([*map(re.escape, spaced), r"\S+"]), header)
+
+
+def read_thermo(source: Source, first: Line, end: int, spaced: list[str]) -> RowReader:
     """Read the table that starts with the line ``first`` and stops at the byte offset ``end``."""
     if MULTI_BANNER.match(first.text):
         return _read_multi(source, first, end)
     if keywords := YAML_KEYWORDS.match(first.text):
         return _read_yaml(source, first, end, keywords[1])
-    names = first.text.split()
+    names = column_names(first.text, spaced)
     rows = RowReader(source, names, [True] * len(names))
     # Statistics come with a "(type/". One byte is found fastest, and a large table spared a copy.
     if source.text.find(b"/", first.end, end) < 0:

@@ -1,5 +1,6 @@
 """Programs whose files are columns below a heading of comments, and differ only in that heading."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from zerofreq.io.table import Table
 from zerofreq.io.text.layout import read_columns
 from zerofreq.io.text.sections import join_restarts, opens_with, split_sections
 
+PLUMED_END = re.compile(r"(?m)SET\s+(min|max)_(\S+)\s+([-+]?)(\d+\.?\d*)?\*?(pi)?\s*$")
 IPI_ENTRY = re.compile(
     r"(?m)#\s+col(?:umn|s\.)\s+(\d{1,5})(?:-(\d{1,5}))?\s+-->\s*(.{1,200}?)(?: : .*|\s*)$"
 )
@@ -28,6 +30,7 @@ class Program:
     marker: re.Pattern[bytes]
     names: Callable[[str, str], list[str]] = lambda heading, source: []
     finish: Callable[[Table], Table] = lambda run: run
+    periods: Callable[[str], dict[str, float]] = lambda heading: {}
 
     def recognises(self, source: Source) -> bool:
         return opens_with(source, self.marker)
@@ -37,7 +40,8 @@ class Program:
         return [self.finish(run) for run in join_restarts(source, self.marker, tables)]
 
     def _read_section(self, heading: str, part: Source) -> Table:
-        return read_columns(part, self.format, lambda width: self.names(heading, part.name))
+        table = read_columns(part, self.format, lambda width: self.names(heading, part.name))
+        return replace(table, periods=self.periods(heading))
 
 
 def _finish_ave_time(run: Table) -> Table:
@@ -54,6 +58,18 @@ def _plumed_names(heading: str, source: str) -> list[str]:
         advice = "Give the COLVAR file that PRINT writes."
         raise refusal(source, "a histogram or free energy on a grid", advice)
     return re.findall(r"#!\s*FIELDS(.*)", heading)[-1].split()
+
+
+def _plumed_periods(heading: str) -> dict[str, float]:
+    """The ends of a periodic variable's range are numbers, or multiples of pi."""
+    ends = {}
+    for end, name, sign, number, pi in PLUMED_END.findall(heading):
+        ends[name, end] = float(sign + (number or "1")) * (math.pi if pi else 1)
+    return {
+        name: top - ends[name, "min"]
+        for (name, end), top in ends.items()
+        if end == "max" and (name, "min") in ends
+    }
 
 
 def _openmm_names(heading: str, source: str) -> list[str]:
@@ -87,7 +103,9 @@ AVE_TIME = Program(  # fix ave/time in scalar mode; a user can replace either ti
     re.compile(rb"# (?:Time-averaged data for fix|TimeStep\s)"),
     finish=_finish_ave_time,
 )
-PLUMED = Program("plumed", re.compile(rb"#!\s*FIELDS\s"), _plumed_names)  # COLVAR
+PLUMED = Program(
+    "plumed", re.compile(rb"#!\s*FIELDS\s"), _plumed_names, periods=_plumed_periods
+)  # COLVAR
 OPENMM = Program(  # StateDataReporter, with any choice of columns
     "openmm",
     re.compile(

@@ -6,11 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
-import numpy as np
-
 from zerofreq.errors import Caution, InputError
 from zerofreq.io.source import HEAD_BYTES, Source
-from zerofreq.io.table import Table
+from zerofreq.io.table import Table, joined
 from zerofreq.io.text.cells import COMMENT
 from zerofreq.io.text.layout import sample_rows
 from zerofreq.io.text.rows import skipped_note
@@ -60,7 +58,7 @@ def join_restarts(source: Source, marker: re.Pattern[bytes], tables: list[Table]
         else:
             runs.append([table])
     titles = _title_notes(source, marker)
-    return [replace(run, notes=titles + run.notes) for run in map(_joined, runs)]
+    return [replace(run, notes=titles + run.notes) for run in map(_restarted, runs)]
 
 
 def _positions(text: bytes, byte: int) -> Iterator[int]:
@@ -77,25 +75,16 @@ def _continues(run: Table, table: Table) -> bool:
     return not table.nrow or any(starts)
 
 
-def _joined(tables: list[Table]) -> Table:
-    first, *later = tables
-    if not later:
-        return first
-    lines = np.concatenate([table.lines for table in tables if table.lines is not None])
+def _restarted(tables: list[Table]) -> Table:
+    if len(tables) == 1:
+        return tables[0]
+    run = joined(tables)
     message = (
-        f"{first.source}: the header returns {len(later)} time(s) below line {lines[0]}, as after "
-        "a restart. The rows were joined into one run."
+        f"{run.source}: the header returns {len(tables) - 1} time(s) below line "
+        f"{0 if run.lines is None else run.lines[0]}, as after a restart. The rows were joined "
+        "into one run."
     )
-    return replace(
-        first,
-        columns={
-            name: np.concatenate([table.columns[name] for table in tables])
-            for name in first.columns
-        },
-        lines=lines,
-        notes=(*(note for table in tables for note in table.notes), Caution("joined", message)),
-        bad_cells={name: cell for table in tables[::-1] for name, cell in table.bad_cells.items()},
-    )
+    return replace(run, notes=(*run.notes, Caution("joined", message)))
 
 
 def _title_notes(source: Source, marker: re.Pattern[bytes]) -> tuple[Caution, ...]:

@@ -1,0 +1,23 @@
+"""The values of a periodic variable are brought to within half a period of their centre."""
+
+import numpy as np
+
+from zerofreq.errors import Caution
+from zerofreq.support.arrays import Array
+
+# If more than this share lies in the sixth of the circle opposite the centre, the cut matters.
+MAX_OPPOSITE = 0.02
+
+
+def unwrapped(chains: list[Array], period: float) -> tuple[list[Array], tuple[Caution, ...]]:
+    """Return the chains around their circular mean, and a warning if they fill the circle."""
+    values = np.concatenate(chains)
+    centre = np.angle(np.exp(2j * np.pi * values / period).mean()) * period / (2 * np.pi)
+    centre += period * (centre < values.min() >= 0)  # as the data count: from zero, or around it
+    moved = [centre + (chain - centre + period / 2) % period - period / 2 for chain in chains]
+    opposite = np.mean(abs(np.concatenate(moved) - centre) > 5 / 12 * period)
+    text = (
+        "The values go round the whole period, so their mean depends on where that is cut. "
+        "Take the means of the sine and the cosine instead."
+    )
+    return moved, (Caution("whole-circle", text),) if opposite > MAX_OPPOSITE else ()
