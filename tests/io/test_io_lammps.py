@@ -56,7 +56,7 @@ def test_killed_in_the_middle_of_a_number(write, thermo):
     assert set(codes(table)) == {"half-written-line", "unfinished-run"}
 
 
-def test_runs_are_never_joined(write):
+def test_runs_that_start_again_are_not_joined(write):
     path = write(run() + run(LINES.replace("5.5", "9.5")) + run("Step Pxy\n20 0.5\n"))
     assert [table.nrow for table in read_runs(path)] == [3, 3, 1]
     longest = read_run(path)

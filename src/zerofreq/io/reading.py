@@ -77,7 +77,9 @@ def _range(run: int | str, runs: Sequence[Table]) -> tuple[int, int]:
 
 def _carries_on(before: Table, run: Table) -> bool:
     is_sound = before.nrow and run.nrow and not (before.damage or run.damage)
-    return bool(run.carries_on and is_sound and list(before.columns) == list(run.columns))
+    if not (run.carries_on and is_sound and list(before.columns) == list(run.columns)):
+        return False
+    return any(run.columns[axis][0] == before.columns[axis][-1] for axis in run.axes)
 
 
 def _join(runs: Sequence[Table], first: int, last: int) -> Table:
