@@ -118,7 +118,8 @@ class CompiledModel:
         shapes = (size,), (size, size), (len(names),)
         means, covars, values = (np.full(arguments[0].shape[:2] + x, np.nan) for x in shapes)
         limit = names.index(gauge), float(rise)
-        self.kernels("sweep")[0](tuple(arguments), np.int64(lengths), limit, means, covars, values)
+        *_, sweep = self.kernels("sweep")
+        sweep(tuple(arguments), np.int64(lengths), limit, means, covars, values)
         return means, covars, dict(zip(names, np.moveaxis(values, -1, 0), strict=True))
 
     def kernels(self, name: str) -> list[Kernel]:
@@ -160,7 +161,9 @@ class CompiledModel:
             if name == "sweep":
                 from zerofreq.inference.compiler.sweep import sweeper
 
-                functions = [sweeper(*self._translate("curvature"), *self._translate("values"))]
+                # Loaded without its parts, it would call copies of them that round differently.
+                parts = [*self._translate("curvature"), *self._translate("values")]
+                functions = [*parts, sweeper(*parts)]
             else:
                 functions = as_functions(getattr(self.graph, name)())
             self._functions[name] = functions

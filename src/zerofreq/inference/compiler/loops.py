@@ -5,6 +5,7 @@ Hessian of four parameters. As one function, the same graph compiles in seconds.
 does not fit this pattern is left to PyTensor.
 """
 
+import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Callable
@@ -51,8 +52,11 @@ class _Value:
 def as_loops(inputs: list[Any], outputs: list[Any]) -> Callable[..., tuple[Any, ...]]:
     """Return a Python function for Numba to compile. Its vectors must share one length."""
     namespace = {"np": np, "math": math, "inf": math.inf, "nan": math.nan, "__name__": "builtins"}
-    exec(_Writer(inputs).source(outputs), namespace)
-    return namespace["kernel"]  # type: ignore[return-value]
+    exec(source := _Writer(inputs).source(outputs), namespace)
+    kernel: Any = namespace["kernel"]
+    # Machine code from several processes meets in one, and is linked by name.
+    kernel.__qualname__ = f"kernel_{hashlib.sha256(source.encode()).hexdigest()[:16]}"
+    return kernel
 
 
 class _Writer(Unroller):
