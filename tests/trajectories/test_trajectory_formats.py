@@ -78,6 +78,21 @@ def test_large_frames_with_any_white_space(tmp_path, name, edit):
     assert not codes(paths)
 
 
+@pytest.mark.parametrize("name", ["dump.txt", "a.extxyz", "XDATCAR"])
+def test_a_byte_order_mark_changes_nothing(tmp_path, name):
+    write, options = FORMATS[name]
+    write(path := tmp_path / name, walk())
+    expected = read_paths(path, select="all", **options).positions
+    path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes())
+    assert_allclose(read_paths(path, select="all", **options).positions, expected)
+
+
+def test_damaged_boundary_flags_are_named(tmp_path):
+    files.dump(path := tmp_path / "dump.txt", walk(), flags="pp pp p?")
+    with pytest.raises(InputError, match="three boundary flags"):
+        read_paths(path, select="all", **METAL)
+
+
 def test_a_cut_gzip_file_is_read_up_to_the_cut(tmp_path):
     w = walk(200)
     path = files.dump(tmp_path / "dump.gz", w)

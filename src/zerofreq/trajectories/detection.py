@@ -4,6 +4,7 @@ import gzip
 import os
 import re
 import zlib
+from codecs import BOM_UTF8
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +57,7 @@ def is_compressed(path: Path) -> bool:
 
 def _head(path: Path) -> bytes:
     with gzip.open(path) if is_compressed(path) else path.open("rb") as stream:
-        return stream.read(2**13)
+        return stream.read(2**13).removeprefix(BOM_UTF8)
 
 
 def _container(path: Path, head: bytes) -> str | None:

@@ -1,6 +1,7 @@
 """Take the lines of a text file of any size, and parse them a block at a time."""
 
 import gzip
+from codecs import BOM_UTF8
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from zerofreq.support.arrays import Array
 from zerofreq.trajectories.detection import is_compressed
 
 _SPACE, _NEWLINE = b" \n"
+_BYTE_ORDER_MARK = BOM_UTF8.decode("latin-1")
 
 
 class Lines:
@@ -41,7 +43,7 @@ class Lines:
             if self.broken or self.data[self.at :].strip(b"\0 \t\r"):
                 raise
             return ""
-        return line
+        return line.removeprefix(_BYTE_ORDER_MARK)
 
     def one(self) -> str:
         """Return the next line."""

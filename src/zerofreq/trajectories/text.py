@@ -100,6 +100,9 @@ def open_dump(path: Path) -> Trajectory:
         masses, source = masses_of(labels["element"]), "of the elements"
     molecules = lammps_molecules(first["mol"]) if "mol" in first else None
     unsorted = Caution("no-atom-ids", f"{path} has no atom ids, so its order was taken as fixed.")
+    periodic = [flag == "pp" for flag in head["flags"] if re.fullmatch("[pfsm]{2}", flag)]
+    if len(periodic) not in (0, 3):
+        raise ValueError(f"its box should have three boundary flags, got {head['flags']}")
     return Trajectory(
         str(path),
         lambda: _each(path, read),
@@ -107,8 +110,7 @@ def open_dump(path: Path) -> Trajectory:
         length=None,
         time=None,
         style=head.get("UNITS"),
-        periodic=[flag == "pp" for flag in head["flags"] if re.fullmatch("[pfsm]{2}", flag)]
-        or (True, True, True),
+        periodic=periodic or (True, True, True),
         unwrapped="u" in kind or bool(images),
         notes=(unsorted,) * (ids is None),
     )
