@@ -41,7 +41,7 @@ shear.plot("posterior", right)
 #
 # The published values are from STACIE's documentation, for the same state, from far more data. On
 # the left is each spectrum with its fit. In the middle is the classic running integral. It levels
-# off near the same value, but then wanders, and it offers no error bar.
+# off near the same value, but it offers no error bar.
 
 # %%
 results = [
@@ -77,5 +77,6 @@ for result in results:
 # ## Conclusion
 #
 # All three agree with the published values within the combined error: the largest gap, for the
-# thermal conductivity, is 1.4 σ. This one run gives errors of 3 to 8 %. The bulk viscosity is the
-# hardest, as the pressure is a single series, and its posterior is visibly skewed.
+# thermal conductivity, is 1.6 σ. This one run gives errors of 3 to 12 %. The bulk viscosity is the
+# hardest, as the pressure is a single series. The shoulder of the shear viscosity is the chance of
+# a long-time tail, which one run cannot rule out, and which doubles its error.

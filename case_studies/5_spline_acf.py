@@ -85,8 +85,7 @@ for size in [(1, 2000), (1, 200), (50, 40)]:
 # %% [markdown]
 # ## Conclusion
 #
-# The splines recover the whole ACF, with a band that holds the truth. For the integral of a long
-# series, the low end is the more precise, as it may assume that the spectrum is smooth and even at
-# zero. On many short series the low end still looks precise, but is biased. The splines scatter
-# more there, and say so. So use `estimate_acint` unless it says "too-short", the times are
+# The splines recover the whole ACF, with a band that holds the truth. For the integral, the low end
+# is the more precise at all three sizes, as it may assume a simple shape near zero. Both cover the
+# truth. So use `estimate_acint` unless it says "too-short", the times are
 # uneven, or you want the ACF itself.

@@ -87,8 +87,8 @@ def quadrature(fit):
     ids=["arrhenius", "scattered", "vft"],
 )
 def test_both_methods_match_quadrature(method, law, logs):
-    # The upper end of a Vogel-Fulcher slope lies in a long tail, where a chain's quantile is noisy.
-    draws = 16000 if (law, method) == ("vft", "nuts") else 2000
+    # With five points the slope has long tails, where a chain's quantile is noisy.
+    draws = 16000 if method == "nuts" else 2000
     fit = zf.fit_trend(series(logs), T, law, method=method, draws=draws)
     interval, log_evidence = quadrature(fit)
     for name in [name for name in fit.parameters if name.endswith("temperature")]:
