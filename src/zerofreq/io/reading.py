@@ -7,6 +7,7 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from zerofreq.errors import Caution, InputError, require_count
+from zerofreq.io.dates import as_dates
 from zerofreq.io.derived import require_series_names
 from zerofreq.io.formats import read_source
 from zerofreq.io.source import load_source
@@ -104,9 +105,9 @@ def _chosen(runs: Sequence[Table], first: int, last: int) -> Table:
 def read_table(path: str | PathLike[str], run: int | str | None = None) -> "xarray.Dataset":
     """Read one run as a Dataset, with a variable per column along the dimension ``row``.
 
-    Rows are as in the file, and a cell without a number is NaN. The attributes are ``source``,
-    ``format``, ``notes``, ``time_unit``, ``time_scale`` and the metadata that the file gives. A
-    variable has ``units`` if the file states them apart from its name.
+    Rows are as in the file, dates are datetimes, and any other cell without a number is NaN. The
+    attributes are ``source``, ``format``, ``notes``, ``time_unit``, ``time_scale`` and the metadata
+    that the file gives. A variable has ``units`` if the file states them apart from its name.
     """
     import xarray
 
@@ -123,7 +124,8 @@ def read_table(path: str | PathLike[str], run: int | str | None = None) -> "xarr
     def units(name: str) -> dict[str, str]:
         return {"units": table.units[name]} if name in table.units else {}
 
+    columns = table.columns | {name: as_dates(get(table)) for name, get in table.dates.items()}
     return xarray.Dataset(
-        {name: ("row", values, units(name)) for name, values in table.columns.items()},
+        {name: ("row", values, units(name)) for name, values in columns.items()},
         attrs={"source": table.source, "format": table.format, "notes": notes, **clock, **metadata},
     )

@@ -14,6 +14,7 @@ from zerofreq.support.units import unit_symbol
 Rows = NDArray[np.intp]
 Place = Callable[[int], str]
 
+MANY_RETURNS = 3
 STEP_NAME = re.compile(r"(?i)(?:time|md|i|n)?[ _]?steps?(?: nr\.?)?|frame")
 # A capital T is a temperature.
 TIME_NAME = re.compile(r"(?:(?i:time)|t)(?:\s*[\[({](.*)[\])}]|[ _/]+([afpnuµm]?s))?")
@@ -132,7 +133,15 @@ def _after_restarts(clock: Clock, place: Place, notes: list[Caution]) -> Rows:
             f"{where}, as after a restart. The later rows were kept, "
             f"and {len(ticks) - len(rows)} of {len(ticks)} dropped."
         )
-        notes.append(Caution("restart-overlap", message))
+        code = "restart-overlap"
+        if len(backwards) >= MANY_RETURNS and len(rows) < 2 / 3 * len(ticks):
+            code = "two-jobs"
+            message = (
+                f"{where}, and goes back {len(backwards)} times in all. Two jobs seem to have "
+                f"written to this file at once, so the {len(rows)} rows kept of {len(ticks)} may "
+                "mix them. Give each job a file of its own."
+            )
+        notes.append(Caution(code, message))
     return rows
 
 

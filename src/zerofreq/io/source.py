@@ -34,13 +34,6 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-BINARY_SIGNATURES = {
-    b"PK\x03\x04": "a zip archive (such as .xlsx)",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\0\0\x07\xcb": "a GROMACS .xtc trajectory",
-    b"\0\0\x07\xc9": "a GROMACS .trr trajectory",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
-}
 COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh[1-9]1AY", bz2.open),
@@ -76,10 +69,11 @@ class Source:
         if b"\x1b" in text:
             text = COLOUR_CODE.sub(b"", text)
         head = text[:HEAD_BYTES]
-        kinds = [kind for mark, kind in BINARY_SIGNATURES.items() if self.data.startswith(mark)]
-        if kinds or not text or len(CONTROL_BYTE.findall(head)) > 2 + len(head) // 50:
-            kind = kinds[0] if kinds else "binary, or holds no text"
-            raise InputError(f"{self.name} is {kind}. Give text columns, .edr, NumPy or NetCDF.")
+        if not text or len(CONTROL_BYTE.findall(head)) > 2 + len(head) // 50:
+            raise InputError(
+                f"{self.name} is binary, or holds no text. Give text columns, .edr, NumPy, NetCDF "
+                "or Parquet."
+            )
         if b"\r" in text:
             text = _with_unix_line_ends(text)
         # pandas would take a zero byte for the end of a number.

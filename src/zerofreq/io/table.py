@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,11 @@ MAX_LISTED_NAMES = 100
 UNIT_IN_NAME = re.compile(
     r"(?<=.)[\[({](?![xyztXYZ\d\s,=]*[\])}])([^\[\](){}]+)[\])}](?:\[\d+\])*$"
 )
+# A bare T or V could be anything, so it counts only with a unit.
+STATE_NAMES = {
+    "temperature": re.compile(r"(?i:temp(?:erature)?)|(T)"),
+    "volume": re.compile(r"(?i:(?:box )?vol(?:ume)?)|(V)"),
+}
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,8 @@ class Table:
     """By column, a unit that the file states elsewhere than in the name."""
     periods: dict[str, float] = field(default_factory=dict, repr=False)
     """By column, the period of a periodic variable."""
+    dates: dict[str, Callable[["Table"], Any]] = field(default_factory=dict, repr=False)
+    """By column, what gives the cells of a column of dates. As numbers, those are NaN."""
     carries_on: bool = False
     """Whether the file shows that this run goes on from the one before, with nothing changed."""
     others: tuple["Table", ...] = field(default=(), repr=False)
@@ -119,18 +127,22 @@ class Table:
                 )
         return names
 
+    def name(self, pattern: str | int) -> str:
+        """Find one column, as ``names`` does."""
+        name, *others = self._matches(str(pattern))
+        if others:
+            raise InputError(f"{self.source}: choose one column of {listing([name, *others])}.")
+        return name
+
     def column(self, name: str | int) -> Array:
         """Return one column, in which every cell is a finite number. Sampling is not checked."""
         self.require_intact()
-        name, *others = self._matches(str(name))
-        if others:
-            raise InputError(f"{self.source}: choose one column of {listing([name, *others])}.")
-        values = self.columns[name]
+        values = self.columns[name := self.name(name)]
         if not (finite := np.isfinite(values)).all():
             row = int(finite.argmin())
             cell = self.bad_cells.get(name, str(values[row]))
             problem = f"{excerpt(cell)} is not a finite number" if cell else "the cell is empty"
-            raise InputError(f"{self._place(row)}, column {name!r}: {problem}.")
+            raise InputError(f"{self.place(row)}, column {name!r}: {problem}.")
         return values.copy()
 
     def series(self, names: str | Iterable[str | int]) -> Series:
@@ -143,7 +155,7 @@ class Table:
         values = values.take(sampling.rows, axis=1)
         notes = self.notes + sampling.notes + acf_notes(self.source, chosen, values)
         if ends_in_total(values):
-            text = f"{self._place(sampling.rows[-1])}: dropped this row, the sum of those above."
+            text = f"{self.place(sampling.rows[-1])}: dropped this row, the sum of those above."
             values, notes = values[:, :-1], (*notes, Caution("total-row", text))
         return Series(values, tuple(chosen), notes, sampling.timestep, sampling.time_unit)
 
@@ -154,26 +166,31 @@ class Table:
             raise InputError(f"{self.source}: this run has no rows.")
         if not self.has_axes:
             return Sampling(np.arange(self.nrow))
-        found = even_sampling(self.columns, self.metadata.timestep, self._place)
+        found = even_sampling(self.columns, self.metadata.timestep, self.place)
         if found.timestep is None:
             return found
         timestep = float(f"{found.timestep * self.time_scale:.12g}")
         return replace(found, timestep=timestep, time_unit=self.time_unit or found.time_unit)
 
-    def with_means(self, temperature: str = "Temp", volume: str = "Volume") -> "Table":
-        """Take the temperature and the volume from columns. The default names are LAMMPS's."""
+    def state_column(self, quantity: str) -> str | None:
+        """Return the name of the column of the "temperature" or the "volume", if there is one."""
+        for name in self.columns:
+            found = STATE_NAMES[quantity].fullmatch(UNIT_IN_NAME.sub("", name).strip())
+            if found and (not found[1] or self.unit(name) in ("K", "Å^3", "nm^3")):
+                return name
+        return None
 
-        @np.errstate(all="ignore")
-        def mean(name: str) -> float | None:
-            value = float(self.columns[name].mean()) if name in self.columns and self.nrow else 0
-            return value if 0 < value < np.inf else None
-
-        metadata = replace(
-            self.metadata,
-            temperature=mean(temperature),
-            volume=mean(volume) or self.metadata.volume,
-        )
-        return replace(self, metadata=metadata)
+    @np.errstate(all="ignore")
+    def with_means(self) -> "Table":
+        """Take the temperature and the volume from their columns."""
+        means: dict[str, Any] = {}
+        for quantity in STATE_NAMES:
+            name = self.state_column(quantity)
+            if quantity == "temperature" and name and self.unit(name) not in ("", "K", "kelvin"):
+                continue
+            if name and self.nrow and 0 < (mean := float(self.columns[name].mean())) < np.inf:
+                means[quantity] = mean
+        return replace(self, metadata=replace(self.metadata, **means))
 
     def _matches(self, pattern: str) -> list[str]:
         if pattern in self.columns:
@@ -187,7 +204,8 @@ class Table:
             f"{self.source} has no column {pattern!r}. Its columns are {listing(self.columns)}."
         )
 
-    def _place(self, row: int) -> str:
+    def place(self, row: int) -> str:
+        """Say where a row is, for a message."""
         where = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
         return f"{self.source}, {where}"
 

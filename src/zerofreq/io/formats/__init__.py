@@ -3,7 +3,20 @@
 import re
 from typing import Protocol
 
-from zerofreq.io.formats import cmdstan, edr, lammps_fix, lammps_log, netcdf, numpy_files, xvg
+from zerofreq.io.formats import (
+    amber,
+    ase_log,
+    cmdstan,
+    edr,
+    foreign,
+    gpumd,
+    lammps_fix,
+    lammps_log,
+    netcdf,
+    numpy_files,
+    parquet,
+    xvg,
+)
 from zerofreq.io.formats.programs import AVE_TIME, CP2K, IPI, OPENMM, PLUMED
 from zerofreq.io.source import Source
 from zerofreq.io.table import Table
@@ -23,9 +36,22 @@ BINARY_READERS = {
     rb"(?s)PK\x03\x04.{26}[^\0]{0,255}?\.npy": numpy_files.read_npz,
     rb"CDF[\x01\x02\x05]|\x89HDF\r\n\x1a\n": netcdf.read,
     rb"\xff\xff\x26\xfd": edr.read,  # -55555
+    rb"PAR1\x15": parquet.read,
 }
 # The first to recognise a file reads it.
-TEXT_FORMATS: list[TextFormat] = [lammps_log, AVE_TIME, xvg, PLUMED, OPENMM, CP2K, IPI, cmdstan]
+TEXT_FORMATS: list[TextFormat] = [
+    lammps_log,
+    AVE_TIME,
+    xvg,
+    PLUMED,
+    OPENMM,
+    CP2K,
+    IPI,
+    cmdstan,
+    ase_log,
+    gpumd,
+    amber,
+]
 
 
 def read_source(source: Source) -> list[Table]:
@@ -34,8 +60,10 @@ def read_source(source: Source) -> list[Table]:
     for signature, read in BINARY_READERS.items():
         if re.match(signature, source.data):
             return read(source)
+    foreign.refuse_binary(source)
     lammps_fix.require_series(source)
     for format in TEXT_FORMATS:
         if format.recognises(source):
             return format.read(source)
+    foreign.refuse_text(source)
     return [read_columns(source).with_means()]

@@ -17,4 +17,4 @@ def read(source: Source) -> list[Table]:
         notes.append(Caution("half-written-frame", f"{source.name}: {message}"))
     columns = dict(zip(names, values.T.copy(), strict=True))
     table = Table(source.name, "edr", columns, tuple(notes), Metadata("gromacs"), time_unit="ps")
-    return [table.with_means("Temperature")]
+    return [table.with_means()]

@@ -68,10 +68,10 @@ def _starts_table(source: Source, line: Line, after_memory_report: bool, running
     names = line.text.split()
     if not names or names[0].startswith(("WARNING", "ERROR", "---", "#")):
         return False
-    if not (after_memory_report or running or names[0] == "Step") or any(Dialect().numeric(names)):
-        return False
     if after_memory_report:
-        return True
+        return not all(Dialect().numeric(names))
+    if not (running or names[0] == "Step") or any(Dialect().numeric(names)):
+        return False
     below = (later.text for later in source.lines(line.end, line.number + 1))
     cells = next((text for text in below if not text.startswith("WARNING")), "").split()
     return len(cells) == len(names) and all(Dialect().numeric(cells))
@@ -85,12 +85,12 @@ def _read_run(source: Source, first: Line, settings: Settings) -> tuple[Table, i
     loop_time = LOOP_TIME.match(text, end)
     is_yaml_file = YAML_FILE.match(text) is not None
     if loop_time or YAML_END.search(text, max(first.start, end - 100), end):
-        rows = read_thermo(source, first, end, settings.spaced_names)
+        rows = read_thermo(source, first, end, settings)
     else:
         last = _last_thermo_line(source, first, end)
         cut = _is_cut(source, first, last, settings.spaced_names)
         end = last.end
-        rows = read_thermo(source, first, last.start if cut else end, settings.spaced_names)
+        rows = read_thermo(source, first, last.start if cut else end, settings)
         if cut:
             rows.drop_half_written(last.number, last.text)
         if not is_yaml_file:  # fix ave/time never closes its document

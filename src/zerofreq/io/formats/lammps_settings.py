@@ -24,6 +24,8 @@ HARMLESS = {
 }
 SPACED_NAME = re.compile(r"""colname\s+\S+\s+["']([^"']* [^"']*)["']""")
 SILENT_PRINT = re.compile(r"\sscreen\s+(?:no|off|false|0)\b")
+FIX_PRINT = re.compile(r"""\s*fix\s+(\S+)\s+\S+\s+print\s+\S+\s+(["'])(.+?)\2""")
+VARIABLE = re.compile(r"(\$(?:\{\w+\}|\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)|\w))")
 COUNT_CHANGING_FIX = re.compile(r"gcmc|deposit|pour|evaporate|append|react|charge/regulation")
 
 
@@ -45,12 +47,21 @@ class Settings:
     dimension: int | None = None
     fixes: dict[str, list[str]] = field(default_factory=dict)
     summed: set[str] = field(default_factory=set)
+    templates: dict[str, str] = field(default_factory=dict)
+    """By name, the text of each fix print that writes to the log."""
     print_is_pending: bool = False
     is_unchanged: bool = False
     """Whether an echoed run has ended, and no command since then could have changed anything."""
     spaced_names: list[str] = field(default_factory=list)
     run_is_echoed: bool = False
     minimising: bool = False
+
+    @property
+    def printed(self) -> str:
+        """A pattern for the lines of fix print. Unlike thermo rows, they have no padding."""
+        return "|".join(
+            _pattern(text) for name, text in self.templates.items() if name in self.fixes
+        )
 
     def after(self, line: str) -> "Settings":
         """Return the state after a line from outside the thermo tables."""
@@ -100,6 +111,9 @@ class Settings:
                 self.natoms = None
             case ["fix", name, _, *definition] if definition:
                 self.fixes[name] = definition
+                self.templates.pop(name, None)
+                if (found := FIX_PRINT.match(line)) and not SILENT_PRINT.search(line):
+                    self.templates[name] = found[3]
             case ["compute", name, _, "reduce", "sum", *_]:
                 self.summed.add(f"c_{name}")
             case ["unfix", name]:
@@ -128,6 +142,14 @@ class Settings:
         defined = "; ".join(map(" ".join, self.fixes.values())) or None
         more = self.dimension, defined, " ".join(sorted(self.summed)) or None
         return Metadata(self.units, timestep, self.box_volume, None, self.natoms, norm, *more)
+
+
+def _pattern(template: str) -> str:
+    """Only a variable with a format of its own, as in $(step:%8d), can be padded."""
+    return "".join(
+        (r" *\S+" if ":%" in part else r"\S+") if number % 2 else re.escape(part)
+        for number, part in enumerate(VARIABLE.split(template))
+    )
 
 
 def _positive(text: str) -> float | None:

@@ -108,6 +108,8 @@ def _serve(source: str, patience: float) -> None:
         values, dimensions, unit = _decoded(raw, item.dimensions, item.attrs)
         print(json.dumps([name, values.shape, dimensions, unit]), flush=True)
         sys.stdout.buffer.write(values.astype(float, copy=False).tobytes())
+    for name in group.groups:
+        print(json.dumps([f"{name}/", [0], [], ""]), flush=True)
     faulthandler.cancel_dump_traceback_later()
 
 

@@ -37,7 +37,7 @@ class Program:
 
     def read(self, source: Source) -> list[Table]:
         tables = [self._read_section(*section) for section in split_sections(source, self.marker)]
-        return [self.finish(run) for run in join_restarts(source, self.marker, tables)]
+        return [self.finish(run).with_means() for run in join_restarts(source, self.marker, tables)]
 
     def _read_section(self, heading: str, part: Source) -> Table:
         table = read_columns(part, self.format, lambda width: self.names(heading, part.name))
@@ -50,7 +50,7 @@ def _finish_ave_time(run: Table) -> Table:
     if not is_axis(first) and "TimeStep" not in others:
         names = ["TimeStep", *others]
         run = replace(run, columns=dict(zip(names, run.columns.values(), strict=True)))
-    return run.with_means()
+    return run
 
 
 def _plumed_names(heading: str, source: str) -> list[str]:
@@ -95,7 +95,7 @@ def _finish_ipi(run: Table) -> Table:
     """Without a unit in braces, i-PI writes atomic units."""
     time_unit = "a.u." if "time" in run.columns else ""
     units = {name: "a.u." for name in run.columns if "{" not in name}
-    return replace(run, time_unit=time_unit, units=units).with_means("temperature{kelvin}", "")
+    return replace(run, time_unit=time_unit, units=units)
 
 
 AVE_TIME = Program(  # fix ave/time in scalar mode; a user can replace either title line
@@ -113,12 +113,10 @@ OPENMM = Program(  # StateDataReporter, with any choice of columns
         rb'|Box Volume \(nm\^3\)|Density \(g/mL\))"'
     ),
     _openmm_names,
-    lambda run: run.with_means("Temperature (K)", "Box Volume (nm^3)"),
 )
 CP2K = Program(  # .ener, .stress and .cell
     "cp2k",
     re.compile(rb"# +Step(?: Nr\.)? +Time ?\[fs\]"),
     _cp2k_names,
-    lambda run: run.with_means("Temp[K]"),
 )
 IPI = Program("ipi", re.compile(rb"#\s+col(?:umn|s\.)\s+1(?:-\d+)?\s+-->"), _ipi_names, _finish_ipi)

@@ -101,7 +101,7 @@ def read(source: Source) -> list[Table]:
         message = "is from gmx dipoles, which takes each ion's dipole about its own centre."
         notes += (Caution("molecular-dipoles", f"{source.name} {message}"),)
     runs = [replace(run, metadata=metadata, notes=run.notes + notes) for run in runs]
-    return [run.with_means("Temperature") for run in runs]
+    return [run.with_means() for run in runs]
 
 
 def _read_set(source: Source, plot: Plot) -> Table:

@@ -4,11 +4,13 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zerofreq.errors import Caution
+from zerofreq.io.dates import ISO_DATE
 from zerofreq.io.source import MAX_COLUMNS, MAX_LINE_BYTES, Source
 from zerofreq.io.table import Table, excerpt
 from zerofreq.io.text.bulk import parse_clean_chunk
@@ -25,7 +27,8 @@ class RowReader:
     """Collects the rows of one table.
 
     ``numeric`` tells for each column whether it usually holds numbers. ``header`` holds the
-    names as the file gives them, or is empty.
+    names as the file gives them, or is empty. With ``has_messages``, any line that starts with a
+    word is one.
     """
 
     source: Source
@@ -33,6 +36,7 @@ class RowReader:
     numeric: Sequence[bool]
     dialect: Dialect = field(default_factory=Dialect)
     notes: list[Caution] = field(default_factory=list)
+    has_messages: bool = False
     _values: list[Array] = field(default_factory=list, init=False)
     _lines: list[NDArray[np.int64]] = field(default_factory=list, init=False)
     _bad_cells: dict[int, str] = field(default_factory=dict, init=False)
@@ -104,6 +108,11 @@ class RowReader:
             notes=(*self.notes, *notes),
             lines=np.concatenate([np.empty(0, np.int64), *self._lines]),
             bad_cells={names[index]: cell for index, cell in self._bad_cells.items()},
+            dates={
+                names[index]: partial(_cells, self.source, self.dialect, index)
+                for index, cell in self._bad_cells.items()
+                if not self.numeric[index] and ISO_DATE.match(cell)
+            },
         )
 
     def _keep_clean(self, values: Array, chunk: bytes, line: int) -> None:
@@ -199,13 +208,20 @@ class RowReader:
             return True
         if not tokens or not is_word(tokens[0]):
             return False
-        if tokens[0].endswith(":"):
+        if self.has_messages or tokens[0].endswith(":"):
             return True
         nnumber = sum(self.dialect.numeric(tokens))
         nword = len(tokens) - nnumber - self.numeric.count(False)
         if len(cells) != len(self.numeric):
             return not nnumber or nword >= nnumber
         return self.dialect.delimiter is None and nword > max(nnumber, 2)
+
+
+def _cells(source: Source, dialect: Dialect, column: int, table: Table) -> list[str]:
+    """Return the text of one column. Few commands need it, so it is not kept while reading."""
+    texts = dict(records(source.text.decode(), source.first_line, dialect))
+    lines = [] if table.lines is None else table.lines.tolist()
+    return [dialect.split(texts[line])[column] for line in lines]
 
 
 def unique_names(source: str, header: Sequence[str]) -> tuple[list[str], list[Caution]]:
