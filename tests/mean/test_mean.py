@@ -104,3 +104,42 @@ def test_a_chain_without_events_still_counts():
 def test_two_variables_of_one_name_are_refused(ar1):
     with pytest.raises(zf.InputError, match="Two variables are named a"):
         zf.estimate_mean(pd.DataFrame(ar1(nseq=2).T, columns=["a", "a"]))
+
+
+def test_weights_give_the_mean_and_the_error_of_their_target(ar1):
+    # Weights exp(x / 2) move a unit normal to a mean of 1/2.
+    chains = 0.6 * ar1(0.8, 100, 4000)
+    results = [zf.estimate_mean(x, log_weights=x / 2 + 5000) for x in chains]
+    assert 89 <= sum(low < 0.5 < high for low, high in (one.interval() for one in results)) <= 99
+    assert np.mean([one.ess * one.acint for one in results]) == pytest.approx(1, rel=0.05)
+    assert sum(bool(one.warnings) for one in results) <= 5
+    x = chains[0]
+    assert zf.estimate_mean(x, weights=np.exp(x / 2), discard=100).mean == pytest.approx(
+        np.average(x[100:], weights=np.exp(x[100:] / 2))
+    )
+    assert "uneven-weights" in [one.code for one in zf.estimate_mean(x, log_weights=4 * x).warnings]
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [(-np.ones(99), "logs"), (np.ones(98), "shape"), (np.zeros(99), "not all zero"),
+     (np.full(99, np.nan), "finite"), (np.eye(99)[0], "One value")],
+)  # fmt: skip
+def test_bad_weights_are_refused(ar1, weights, message):
+    with pytest.raises(zf.InputError, match=message):
+        zf.estimate_mean(ar1(0.5, 1, 99), weights=weights)
+
+
+def test_several_means_are_weighted_saved_reported_and_compared(cli, ar1, tmp_path):
+    a, b, logs = ar1(0.5, 3, 2000)
+    np.savetxt(tmp_path / "t", np.c_[a, b, 0 * a, logs / 4], header="a <b>/1 fixed bias")
+    files = "--save", tmp_path / "m.nc", "--report", tmp_path / "m.html"
+    assert cli("mean", tmp_path / "t", "--log-weights", "bias", *files)[0] == 0
+    means = zf.load(tmp_path / "m.nc")
+    assert (list(means), list(means.skipped)) == (["a", "<b>/1"], ["fixed"])
+    assert means["<b>/1"].mean == pytest.approx(np.average(b, weights=np.exp(logs / 4)))
+    page = (tmp_path / "m.html").read_text()
+    assert ("&lt;b&gt;/1" in page, "<b>/1" in page) == (True, False)
+    assert "agree on every" in cli("compare", tmp_path / "m.nc", tmp_path / "m.nc")[1]
+    shifted = zf.compare(means, zf.estimate_mean({"a": a + 1, "c": b}))
+    assert shifted.verdict == "They differ on a. Not all have <b>/1, c."

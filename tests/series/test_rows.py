@@ -5,6 +5,7 @@ import json
 import lzma
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
@@ -125,19 +126,90 @@ def test_a_total_is_no_row_however_the_file_is_packed(tmp_path, pack):
     assert (series.values[0].tolist(), series.notes[-1].code) == (values.tolist(), "total-row")
 
 
-def test_dates_are_times_or_are_warned_of(tmp_path, cli):
-    days = np.sort(np.random.default_rng(0).choice(400, 300, replace=False))
-    mags = np.sin(2 * np.pi * days / 50) + 0.1 * SERIES[0, ::13][:300]
-    for name, dates in {"MJD": 59945 + days, "date": np.datetime64("2023-01-01") + days}.items():
-        rows = "".join(f"{date},{mag}\n" for date, mag in zip(dates, mags, strict=True))
-        (tmp_path / name).write_text(f"{name},mag\n{rows}")
-    assert json.loads(cli("frequency", tmp_path / "MJD", "--json")[1])["period"] == pytest.approx(
-        50, abs=0.1
+DAYS = np.sort(np.random.default_rng(0).choice(400, 300, replace=False))
+MAGS = np.sin(2 * np.pi * DAYS / 50) + 0.1 * SERIES[0, ::13][:300]
+DATES = np.datetime64("2023-01-01") + DAYS
+
+
+def light_curve(folder, name, times, mags=MAGS):
+    rows = "".join(f"{time},{mag}\n" for time, mag in zip(times, mags, strict=True))
+    (folder / "curve").write_text(f"{name},mag\n{rows}")
+    return folder / "curve"
+
+
+@pytest.mark.parametrize(
+    ("name", "times"),
+    [
+        ("MJD", 59945 + DAYS),
+        ("BJD_TDB", 2459945.5 + DAYS),
+        ("date", DATES),
+        ("Time", [f"{date}T22:00:00+02:00" for date in DATES]),
+        ("when", [f"{date} 03:15" for date in DATES]),
+    ],
+)
+def test_dates_are_times(tmp_path, cli, name, times):
+    out = cli("frequency", light_curve(tmp_path, name, times), "--json")[1]
+    assert json.loads(out)["period"] == pytest.approx(50, abs=0.1)
+
+
+def test_datetimes_are_times_in_python(tmp_path):
+    expected = zf.estimate_frequency(MAGS, DAYS).period
+    table = zf.read_table(light_curve(tmp_path, "date", DATES))
+    zoned = pd.Series(DATES).dt.tz_localize("Asia/Tokyo")
+    for times in DATES, DATES.tolist(), DATES - DATES[0], table["date"], zoned:
+        result = zf.estimate_frequency(MAGS, times)
+        assert (result.period, result.time_unit) == (pytest.approx(expected), "d")
+
+
+@pytest.mark.parametrize(
+    ("name", "times"), [("epoch", DAYS), ("date", [f"{day}th day" for day in DAYS])]
+)
+@pytest.mark.parametrize("command", ["frequency", "estimate"])
+def test_row_numbers_beside_a_column_like_a_time_are_warned_of(tmp_path, cli, command, name, times):
+    assert "warning [row-times]" in cli(command, light_curve(tmp_path, name, times), "-c", "mag")[2]
+
+
+def test_rows_with_a_missing_value_are_skipped_and_leave_a_gap(tmp_path, cli):
+    kept = np.arange(300) % 7 != 3
+    path = light_curve(
+        tmp_path, "mjd", DAYS, [x if k else "" for x, k in zip(MAGS, kept, strict=True)]
     )
-    assert "[row-times]" in cli("frequency", tmp_path / "date", "-c", "mag")[2]
+    _, out, err = cli("frequency", path, "--json")
+    assert json.loads(out)["period"] == pytest.approx(
+        zf.estimate_frequency(MAGS[kept], DAYS[kept]).period
+    )
+    assert "line 5: skipped this row and 42 more" in err
+    path = light_curve(
+        tmp_path, "time", 2 * np.arange(300), np.where(kept, SERIES[0, :300], np.nan)
+    )
+    expected = zf.fit_spline_acf(SERIES[0, :300][kept], 2 * np.flatnonzero(kept)).acint
+    assert json.loads(cli("acf", path, "--json")[1])["acint"] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::zerofreq.ZerofreqWarning")
+def test_joined_runs_are_named_as_jumps(ar1):
+    def found(seed, offset):
+        levels = offset * np.random.default_rng(seed).standard_normal((3, 8)).repeat(1000, axis=1)
+        spectrum = zf.compute_spectrum(0.6 * ar1(0.8, 3, 8000, seed) + levels)
+        return codes(zf.estimate_acint(spectrum)) == ["jump"]
+
+    assert sum(found(seed, 1) for seed in range(20)) >= 15
+    assert not any(found(seed, 0) for seed in range(20))
+
+
+def test_two_jobs_in_one_file_are_warned_of(tmp_path, cli):
+    jobs = [np.c_[np.arange(4001), job] for job in SERIES[:2]]
+    blocks = [job[i : i + 100] for i in range(0, 4000, 100) for job in jobs]
+    np.savetxt(tmp_path / "u", np.vstack(blocks), header="time u")
+    assert "warning [two-jobs]" in cli("mean", tmp_path / "u")[2]
 
 
 def test_escape_codes_in_a_name_are_shown_as_text(tmp_path, cli):
     (tmp_path / "e.csv").write_text("time,a\x1b[2Jb\n0,1.5\n1,2.5\n2,0.5\n")
     out = cli("inspect", tmp_path / "e.csv")[1]
     assert ("\x1b" in out, r"a\x1b[2Jb" in out) == (False, True)
+
+
+def test_times_that_are_no_numbers_are_refused(tmp_path, cli):
+    path = light_curve(tmp_path, "t", [f'"59,{day:03d}.5"' for day in DAYS])
+    assert "line 2, column 't'" in cli("frequency", path, "-c", "mag")[2]

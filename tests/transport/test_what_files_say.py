@@ -136,3 +136,37 @@ def test_the_dipole_of_gmx_dipoles_is_warned_of(tmp_path):
         tmp_path / "M.xvg", [2, 3, 4], kind="debye", volume=6, temperature=300
     )
     assert "bounded-dipole" in codes(result)
+
+
+@pytest.mark.parametrize(
+    ("header", "volume", "temperature"),
+    [("Box Volume (nm^3),Temperature (K)", 30, 300), ("vol [Å^3],Temp [°C]", 3e4, 26.85),
+     ("volume{bohr3},temperature{electronvolt}", 202450.03, 0.025852)],
+)  # fmt: skip
+def test_the_state_is_converted_from_its_units(tmp_path, header, volume, temperature):
+    table = np.c_[volume + 0 * STEPS, temperature + 0 * STEPS, SERIES[0]]
+    np.savetxt(tmp_path / "p", table, delimiter=",", header=f"{header},Pxy", comments="")
+    expected = zf.shear_viscosity(SERIES[0], timestep=1, **BOX).value
+    result = zf.shear_viscosity(tmp_path / "p", timestep=1, units="metal")
+    assert result.value == pytest.approx(expected, rel=1e-5)
+
+
+def test_an_unknown_unit_of_the_state_is_refused_unless_that_is_given(tmp_path):
+    np.savetxt(tmp_path / "p", np.c_[80 + 0 * STEPS, SERIES[0]], header="Temp[°F] Pxy")
+    with pytest.raises(zf.InputError, match="'°F' is no known unit of the temperature"):
+        zf.shear_viscosity(tmp_path / "p", timestep=1, units="metal", volume=3e4)
+    expected = zf.shear_viscosity(SERIES[0], timestep=1, **BOX).value
+    assert zf.shear_viscosity(tmp_path / "p", timestep=1, **BOX).value == pytest.approx(expected)
+
+
+def test_columns_show_the_ensemble_where_no_fix_does(tmp_path):
+    energy, state = generate("two-scales", 1, 4096)[0], {"units": "lj", "temperature": 1}
+
+    def bulk(total, volume):
+        table = np.c_[STEPS, 3 + SERIES[0] + 3 * energy, total, SERIES[1], volume + 0 * STEPS]
+        np.savetxt(tmp_path / "p", table, header="time Pressure Etot Ekin Volume")
+        return zf.bulk_viscosity(tmp_path / "p", **state)
+
+    assert abs((result := bulk(energy + SERIES[1] / 1e3, 1)).value - 1) < 3 * result.std < 0.9
+    assert bulk(1e-4 * energy, 1).value > 5
+    assert "barostat" in codes(bulk(energy, 1 + 0.01 * SERIES[2]))

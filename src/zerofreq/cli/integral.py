@@ -8,9 +8,9 @@ from typer import Option
 
 import zerofreq as zf
 from zerofreq.cli.options import Fitting, Prefactor, Reading, ZeroFreq
-from zerofreq.cli.output import Output, print_json, print_remarks
+from zerofreq.cli.output import Output
 from zerofreq.errors import Caution, FitError, InputError
-from zerofreq.support.summary import Row, text_table
+from zerofreq.support.summary import Row
 
 TargetError = Annotated[
     float | None, Option(metavar="PERCENT", help="Say how much more data this error would take.")
@@ -48,6 +48,10 @@ def mean(
     period: Annotated[
         float | None, Option(help="Of a periodic variable. [default: what the file says]")
     ] = None,
+    weights: Annotated[str | None, Option(metavar="COLUMN", help="A weight for each row.")] = None,
+    log_weights: Annotated[
+        str | None, Option(metavar="COLUMN", help="The natural logs of the weights.")
+    ] = None,
     fitting: Fitting,
     output: Output,
 ) -> None:
@@ -56,9 +60,13 @@ def mean(
 
     options, tables = fitting.options(), open_tables(reading.files, reading.run)
     tables = [with_columns(table, lambda _: reading.columns) for table in tables]
-    names = tables[0].names(reading.columns) if reading.columns else data_columns(tables[0])
-    if len(names) > 1 and (output.save or output.report or output.compare):
-        raise InputError("--save, --report and --compare take one column: choose it with -c.")
+    columns = {"weights": weights, "log_weights": log_weights}
+    columns = {kind: tables[0].name(name) for kind, name in columns.items() if name}
+    weighing = {
+        kind: list(select_runs(tables, [str(name)]).values) for kind, name in columns.items()
+    }
+    names = [name for name in data_columns(tables[0]) if name not in columns.values()]
+    names = tables[0].names(reading.columns) if reading.columns else names
     usable, skipped = {}, {}
     for name in names:
         try:
@@ -68,11 +76,12 @@ def mean(
     if not usable:
         raise InputError(next(iter(skipped.values()), f"{tables[0].source} holds only times."))
     timing, told = reading.timing(next(iter(usable.values())))
+    inputs = *told.inputs, *(Row(k.replace("_", " "), str(name)) for k, name in columns.items())
 
     def estimate_by(**sampling: Any) -> "zf.Means":
         estimates, failed = {}, dict(skipped)
         for name, runs in usable.items():
-            own: dict[str, Any] = {"discard": reading.discard}
+            own: dict[str, Any] = {"discard": reading.discard, **weighing}
             own["period"] = tables[0].periods.get(name) if period is None else period
             try:
                 one = zf.estimate_mean(list(runs.values), **timing, **own, **options, **sampling)
@@ -80,18 +89,13 @@ def mean(
                 failed[name] = str(error)
             else:
                 notes = tuple(dict.fromkeys([*runs.notes, *told.notes, *one.notes]))
-                estimates[name] = replace(one, name=name, notes=notes, inputs=told.inputs)
+                estimates[name] = replace(one, name=name, notes=notes, inputs=inputs)
         return zf.Means.checked(estimates, failed)
 
     if len(names) == 1:
         output.run(lambda **sampling: estimate_by(**sampling)[names[0]])
-        return
-    means = estimate_by(method=output.method or "laplace", seed=output.seed)
-    if output.as_json:
-        print_json(means.to_dict())
     else:
-        print(text_table("Means", means._lines()))
-    print_remarks(means._remarks())
+        output.run(estimate_by)
 
 
 def with_forecast(result: "zf.AcintEstimate", percent: float | None) -> "zf.AcintEstimate":

@@ -66,13 +66,16 @@ class Reading:
         told = Provenance(told.inputs, (*runs.notes, *told.warnings))
         return {"timestep": timestep or 1.0, "time_unit": time_unit}, told
 
-    def sequences(self) -> "Sequences":
+    def sequences(self, tables: Any = None) -> "Sequences":
         """Read the files, and return all chosen columns of all runs, at one length."""
+        from zerofreq.series.observations import check_row_times
         from zerofreq.series.runs import select_runs
 
-        runs = select_runs(self.files, self.columns, self.run, self.discard)
+        runs = select_runs(tables or self.files, self.columns, self.run, self.discard)
         timing, told = self.timing(runs)
         stack, _, cuts = runs.equal_pieces()
+        if not (runs.timestep or self.timestep or runs.tables[0].axes):
+            cuts += check_row_times(runs.tables[0], runs.names)
         inputs = Row("series", runs.listed_names), *told.inputs
         return Sequences(list(stack), timing, (*told.notes, *cuts), inputs, runs.discarded)
 

@@ -3,9 +3,9 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Context, Option
 
@@ -13,10 +13,7 @@ import zerofreq as zf
 from zerofreq.cli import options
 from zerofreq.errors import InputError
 from zerofreq.support.files import check_destination
-from zerofreq.support.summary import printable, text_table
-
-if TYPE_CHECKING:
-    from zerofreq.results.estimate import Estimate
+from zerofreq.support.summary import printable
 
 
 @dataclass(frozen=True)
@@ -47,15 +44,14 @@ class Output:
             taken.add(path.resolve())
 
     def run(
-        self, estimate: Callable[..., "Estimate"], methods: Sequence[str] = ("laplace", "nuts")
+        self, estimate: Callable[..., Any], methods: Sequence[str] = ("laplace", "nuts")
     ) -> None:
         """Call ``estimate(method=, seed=)`` and put out its result. The first method is usual."""
         chosen = methods if self.compare else [self.method or methods[0]]
         results = [estimate(method=method, seed=self.seed) for method in chosen]
-        command = {"command": self.context.obj}
-        self.emit([replace(result, settings=command | dict(result.settings)) for result in results])
+        self.emit([result._with_command(self.context.obj) for result in results])
 
-    def emit(self, results: Sequence["Estimate"]) -> None:
+    def emit(self, results: Sequence[Any]) -> None:
         """Put out one result, or a comparison and the result that is its reference."""
         comparison = zf.compare(*results) if len(results) > 1 else None
         result = comparison.estimates[comparison.reference] if comparison else results[0]
@@ -64,7 +60,7 @@ class Output:
                 compared = {"comparison": comparison.to_dict()} if comparison else {}
                 print_json(result.to_dict() | compared)
             else:
-                print(text_table(result.title, result._lines()))
+                print(result._text())
                 if comparison:
                     print(comparison)
             print_remarks(text for item in results for text in item._remarks())

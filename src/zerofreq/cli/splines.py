@@ -30,7 +30,7 @@ def acf(
         options["knots"] = knots and [float(knot) for knot in knots.split(",")]
     except ValueError:
         raise InputError(f"--knots takes numbers with commas between them, got {knots}.") from None
-    read = reading.sequences() if time is None else _timed(reading, time)
+    read = _sequences(reading, time)
 
     def estimate_by(**sampling: Any) -> "zf.Estimate":
         result = zf.fit_spline_acf(read.values, **read.timing, **options, **sampling)
@@ -39,18 +39,38 @@ def acf(
     output.run(estimate_by)
 
 
-def _timed(reading: Reading, time: str) -> Sequences:
+def _sequences(reading: Reading, time: str | None) -> Sequences:
+    """Take rows at their own times, if they have dates or missing values, or if that is asked."""
     import numpy as np
 
-    from zerofreq.io import read_run
-    from zerofreq.series.runs import Runs, only_column
+    from zerofreq.series.observations import Observations, time_column
+    from zerofreq.series.runs import Runs, only_column, open_tables, with_columns
 
-    if len(reading.files) > 1:
-        raise InputError("With --time, all sequences share their times, so take one file.")
-    table = read_run(reading.files[0], reading.run)
-    *names, time = table.names([*(reading.columns or only_column(table, time)), time])
-    runs = Runs([np.array([table.column(name) for name in names])], tuple(names))
-    runs = runs.without_start(reading.discard)
-    y, t = list(runs.values[0]), runs.alongside(table.column(time), 0)
-    rows = Row("series", ", ".join(names)), Row("time", time)
-    return Sequences(y, {"t": t, "timestep": reading.timestep}, (*table.notes, *runs.notes), rows)
+    tables = open_tables(reading.files, reading.run)
+    if len(tables) > 1:
+        if time:
+            raise InputError("With --time, all sequences share their times, so take one file.")
+        return reading.sequences(tables)
+    table = with_columns(tables[0], lambda _: reading.columns)
+    clock = table.name(time) if time else time_column(table, table.names(reading.columns or ()))
+    names = table.names(reading.columns or only_column(table, *filter(None, [clock])))
+    table.names([*names, *filter(None, [clock])])  # no column may serve twice
+    is_whole = all(np.isfinite(table.columns[name]).all() for name in names)
+    is_dated = clock and (clock in table.dates or clock not in table.axes) and not reading.timestep
+    if is_whole and not time and not is_dated:
+        return replace(reading, columns=names).sequences([table])
+    if not time and not is_dated:  # the rows of a simulation, whose spacing is checked as usual
+        sampling = table.sampling()
+        step = reading.timestep or sampling.timestep or 1.0
+        data = Observations.of(table, names, None)
+        kept = np.isin(data.rows, sampling.rows)
+        t = step * sampling.rows.searchsorted(data.rows[kept]).astype(float)
+        notes = data.notes + sampling.notes
+        data = Observations(data.values[:, kept], t, sampling.time_unit, data.rows[kept], notes)
+    else:
+        data = Observations.of(table, names, clock)
+    runs = Runs([data.values], tuple(names)).without_start(reading.discard)
+    timing = {"t": runs.alongside(data.t, 0), "time_unit": data.time_unit}
+    timing["timestep"] = reading.timestep if time else None
+    rows = Row("series", ", ".join(names)), Row("time", clock or "row numbers")
+    return Sequences(list(runs.values[0]), timing, (*data.notes, *runs.notes), rows)

@@ -8,6 +8,7 @@ import numpy as np
 
 from zerofreq.errors import Caution
 from zerofreq.inference.laplace import mixed_moments
+from zerofreq.integral.default import discounts
 from zerofreq.integral.models import PadeModel, SpectrumModel
 from zerofreq.integral.result import MAX_LEAKAGE, AcintEstimate, ModelShare
 from zerofreq.support.summary import plus_minus
@@ -64,7 +65,13 @@ def without_echoes(cautions: Sequence[Caution]) -> tuple[Caution, ...]:
     return tuple(caution for caution in cautions if caution.code not in echoes)
 
 
-def _too_short(result: AcintEstimate) -> Iterator[Caution]:
+def is_short_in_shape(result: AcintEstimate) -> bool:
+    """Tell whether the data would be too short even without bursts, which blur only the level."""
+    discount = discounts(result.spectrum.burstiness, np.array([result.neff]))[0]
+    return any(_too_short(result, MAX_RELATIVE_ERROR * math.sqrt(discount)))
+
+
+def _too_short(result: AcintEstimate, most: float = MAX_RELATIVE_ERROR) -> Iterator[Caution]:
     error, remedy = result.acint_std / result.acint, "More sequences of this length do not help"
     if result.leakage < -MAX_LEAKAGE:
         yield Caution(
@@ -80,7 +87,7 @@ def _too_short(result: AcintEstimate) -> Iterator[Caution]:
         reason = "the spectrum does not level off at the lowest frequencies"
     elif result.neff < result.neff_target:
         reason = f"the fit has {result.neff:.0f} frequencies and needs {result.neff_target:.0f}"
-    elif max(_typical_error(result), error / 2) > MAX_RELATIVE_ERROR:
+    elif max(_typical_error(result), error / 2) > most:
         reason = f"with an error of {error:.0%}, the shape of the spectrum is open too"
         remedy = "Or add independent sequences"
     else:

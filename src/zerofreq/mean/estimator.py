@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,8 +11,10 @@ from scipy.special import chdtrc
 from zerofreq.errors import Caution, InputError, require_positive
 from zerofreq.integral.batch import map_tolerantly
 from zerofreq.integral.estimator import FitOptions, estimate_acint
+from zerofreq.integral.verdict import is_short_in_shape
 from zerofreq.mean.periodic import unwrapped
 from zerofreq.mean.result import MeanEstimate, MeanPosterior, Means
+from zerofreq.mean.weights import check_weights, checked_weights, linearised
 from zerofreq.series.runs import Runs
 from zerofreq.series.sequences import TIME_DIMS, arrays, require_finite
 from zerofreq.spectra.screening import FALSE_ALARM
@@ -28,6 +30,8 @@ def estimate_mean(
     time_unit: str = "",
     discard: int | str = 0,
     period: float | None = None,
+    weights: Any = None,
+    log_weights: Any = None,
     executor: Executor | None = None,
     **options: Unpack[FitOptions],
 ) -> Any:
@@ -47,6 +51,9 @@ def estimate_mean(
     period
         That of a periodic variable, such as 360 for an angle in degrees. Values then count from
         their circular mean, so they must keep well within half a period of it.
+    weights, log_weights
+        A weight for each value, or its natural log, as from a biased simulation. The mean is then
+        Σ w x / Σ w, and its error that of the series w (x - mean) / mean(w).
     executor
         Spreads the variables over processes, threads or a Dask cluster.
 
@@ -54,7 +61,9 @@ def estimate_mean(
     """
     timestep = require_positive("The time step", timestep)
     period = None if period is None else require_positive("The period", period)
-    estimate = partial(_estimate_one, timestep, time_unit, discard, period, options)
+    estimate = _Settings(
+        timestep, time_unit, discard, period, weights, log_weights, options
+    ).estimate
     if not (isinstance(sequences, Mapping) or hasattr(sequences, "columns")):
         return estimate(("", sequences))
     variables: dict[str, Any] = {}
@@ -68,15 +77,24 @@ def estimate_mean(
     return Means.checked({k: one for k, one in outcomes.items() if k not in skipped}, skipped)
 
 
-def _estimate_one(
-    timestep: float,
-    time_unit: str,
-    discard: int | str,
-    period: float | None,
-    options: FitOptions,
-    named: tuple[str, Any],
-) -> MeanEstimate:
-    name, sequences = named
+@dataclass(frozen=True)
+class _Settings:
+    """What all variables share. A process can be sent its method, unlike a closure."""
+
+    timestep: float
+    time_unit: str
+    discard: int | str
+    period: float | None
+    weights: Any
+    log_weights: Any
+    options: FitOptions
+
+    def estimate(self, named: tuple[str, Any]) -> MeanEstimate:
+        return _estimate_one(self, *named)
+
+
+def _estimate_one(settings: _Settings, name: str, sequences: Any) -> MeanEstimate:
+    timestep, period = settings.timestep, settings.period
     chains = [np.asarray(row, float) for piece in arrays(sequences) for row in piece]
     if not sum(map(len, chains)):
         raise InputError("There are no values to take the mean of.")
@@ -84,9 +102,15 @@ def _estimate_one(
     if not np.isfinite(values).all():
         for number, chain in enumerate(chains):  # the spectrum may not see every row
             require_finite(chain[None], number)
-    chains, doubts = unwrapped(chains, period) if period else (chains, ())
-    runs = Runs([chain[None] for chain in chains], (name,)).without_start(discard)
-    chains = [run[0] for run in runs.values]
+    weights = checked_weights(settings.weights, settings.log_weights, chains)
+    chains, doubts = unwrapped(chains, period, weights) if period else (chains, ())
+    runs = Runs([chain[None] for chain in chains], (name,)).without_start(settings.discard)
+    chains, variance_ratio = [run[0] for run in runs.values], 1.0
+    if weights:
+        weights = [runs.alongside(own, number) for number, own in enumerate(weights)]
+        chains, variance_ratio = linearised(chains, weights)
+        runs = replace(runs, values=[chain[None] for chain in chains])
+        doubts += tuple(check_weights(weights))
     values = np.concatenate(chains)
     if values.min() == values.max():
         raise InputError(f"It is constant at {values[0]:g}, so its mean has no error to estimate.")
@@ -97,11 +121,17 @@ def _estimate_one(
     if not (moving := np.ptp(stack[:, 0], axis=1) > 0).any():
         raise InputError("Each run is constant, so the data cannot tell the error of their mean.")
     prefactor = 2 * moving.mean() / (len(values) * timestep)
-    spectrum = compute_spectrum(stack[moving, 0], prefactor, timestep, False, time_unit=time_unit)
-    result: Any = estimate_acint(spectrum, **options)
+    spectrum = compute_spectrum(
+        stack[moving, 0], prefactor, timestep, False, time_unit=settings.time_unit
+    )
+    result: Any = estimate_acint(spectrum, **settings.options)
     mean = float(origin + (values - origin).mean())
     # The mean is that of the samples, however fast the motion between them.
-    cautions = [caution for caution in result.warnings if caution.code != "too-coarse"]
+    # Nor does it need a precise variance, since its interval allows for the error of that.
+    moot = {"too-coarse"} if is_short_in_shape(result) else {"too-coarse", "too-short"}
+    cautions = [caution for caution in result.warnings if caution.code not in moot]
+    if weights:  # a heavy weight is an outlier and a burst of scatter, and has its own check
+        cautions = [caution for caution in cautions if not _is_of_weights(caution)]
     if not moving.all():
         text = (
             f"{(~moving).sum()} of the {len(moving)} runs never change. Either a chain is stuck, "
@@ -116,11 +146,16 @@ def _estimate_one(
         mean=mean,
         nsample=len(values),
         name=name,
+        variance_ratio=variance_ratio,
         warnings=(*doubts, *cautions),
         notes=(*runs.notes, *notes),
         discarded=runs.discarded,
         _posterior=posterior,
     )
+
+
+def _is_of_weights(caution: Caution) -> bool:
+    return caution.code == "outlier" or caution.message.startswith("The scatter")
 
 
 def _check_agreement(chains: list[Any], result: Any) -> Iterator[Caution]:

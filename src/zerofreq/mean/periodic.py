@@ -9,13 +9,16 @@ from zerofreq.support.arrays import Array
 MAX_OPPOSITE = 0.02
 
 
-def unwrapped(chains: list[Array], period: float) -> tuple[list[Array], tuple[Caution, ...]]:
+def unwrapped(
+    chains: list[Array], period: float, weights: list[Array] | None
+) -> tuple[list[Array], tuple[Caution, ...]]:
     """Return the chains around their circular mean, and a warning if they fill the circle."""
-    values = np.concatenate(chains)
-    centre = np.angle(np.exp(2j * np.pi * values / period).mean()) * period / (2 * np.pi)
+    values, shares = np.concatenate(chains), weights and np.concatenate(weights)
+    direction = np.average(np.exp(2j * np.pi * values / period), weights=shares)
+    centre = np.angle(direction) * period / (2 * np.pi)
     centre += period * (centre < values.min() >= 0)  # as the data count: from zero, or around it
     moved = [centre + (chain - centre + period / 2) % period - period / 2 for chain in chains]
-    opposite = np.mean(abs(np.concatenate(moved) - centre) > 5 / 12 * period)
+    opposite = np.average(abs(np.concatenate(moved) - centre) > 5 / 12 * period, weights=shares)
     text = (
         "The values go round the whole period, so their mean depends on where that is cut. "
         "Take the means of the sine and the cosine instead."

@@ -1,10 +1,9 @@
 """The estimate of one mean, and a table of several."""
 
 import math
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,9 +11,10 @@ from scipy.special import ndtr, ndtri
 from zerofreq.errors import InputError
 from zerofreq.integral.posterior import IntegralPosterior
 from zerofreq.integral.result import AcintEstimate
+from zerofreq.results.collection import Collection
 from zerofreq.results.registry import saved
 from zerofreq.support.arrays import Array
-from zerofreq.support.summary import Row, html_table, plus_minus, text_table
+from zerofreq.support.summary import Row, plus_minus
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +33,16 @@ class MeanPosterior(IntegralPosterior):
 @saved
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MeanEstimate(AcintEstimate):
-    """The mean of ``nsample`` correlated values. Its variance is ``acint``."""
+    """The mean of ``nsample`` correlated values. Its variance is ``acint``.
+
+    With weights, ``variance_ratio`` is the weighted variance of the values over that of the series
+    whose spectrum was fitted.
+    """
 
     mean: float
     nsample: int
     name: str = ""
+    variance_ratio: float = 1.0
 
     quantity: ClassVar[str] = "mean"
 
@@ -53,7 +58,7 @@ class MeanEstimate(AcintEstimate):
     @property
     def ess(self) -> float:
         """How many independent samples give this error. Anticorrelation lifts it over nsample."""
-        return self.nsample * self.spectrum.timestep / (2 * self.corrtime_int)
+        return self.variance_ratio * self.nsample * self.spectrum.timestep / (2 * self.corrtime_int)
 
     def _interval(self, prob: float, name: str) -> tuple[float, float]:
         if name != "mean":
@@ -79,12 +84,12 @@ class MeanEstimate(AcintEstimate):
         return ["mean", "mean_std", "ess", "nsample", *super()._json_names()]
 
 
+@saved
 @dataclass(frozen=True, eq=False, repr=False)
-class Means(Mapping[str, MeanEstimate]):
+class Means(Collection[MeanEstimate]):
     """The estimate of each variable, by name. ``skipped`` says why any other has none."""
 
-    estimates: dict[str, MeanEstimate]
-    skipped: dict[str, str]
+    title: ClassVar[str] = "Means"
 
     @classmethod
     def checked(cls, estimates: dict[str, MeanEstimate], skipped: dict[str, str]) -> "Means":
@@ -93,28 +98,6 @@ class Means(Mapping[str, MeanEstimate]):
             reasons = {why: f"\n  {name}: {why}" for name, why in reversed(skipped.items())}
             raise InputError("No mean can be estimated." + "".join(reversed(reasons.values())))
         return cls(estimates, skipped)
-
-    def __getitem__(self, name: str) -> MeanEstimate:
-        if name in self.skipped:
-            raise KeyError(f"{name} has no estimate: {self.skipped[name]}")
-        return self.estimates[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.estimates)
-
-    def __len__(self) -> int:
-        return len(self.estimates)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return all estimates as values that JSON can hold."""
-        estimates = {name: estimate.to_dict() for name, estimate in self.items()}
-        return {"estimates": estimates, "skipped": self.skipped}
-
-    def __repr__(self) -> str:
-        return "\n".join([text_table("Means", self._lines()), *self._remarks()])
-
-    def _repr_html_(self) -> str:
-        return html_table("Means", self._lines(), self._remarks())
 
     def _lines(self) -> list[list[str]]:
         return [["variable", "mean", "effective samples", "corr. time", "warnings"]] + [
@@ -127,13 +110,3 @@ class Means(Mapping[str, MeanEstimate]):
             ]
             for name, one in self.items()
         ]
-
-    def _remarks(self) -> list[str]:
-        """Give each kind of warning once: the table says which variables have it."""
-        notes = dict.fromkeys(f"note {note}" for one in self.values() for note in one.notes)
-        first: dict[str, str] = {}
-        for name, one in self.items():
-            for caution in one.warnings:
-                first.setdefault(caution.code, f"warning for {name}: {caution}")
-        skipped = [f"skipped {name}: {reason}" for name, reason in self.skipped.items()]
-        return [*notes, *skipped, *first.values()]

@@ -1,10 +1,12 @@
 """Estimates of one thing, by different methods, side by side."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from zerofreq.errors import InputError
+from zerofreq.results.collection import Collection
 from zerofreq.results.estimate import Estimate
 from zerofreq.support.summary import from_to, html_table, plain, plus_minus, text_table
 
@@ -40,8 +42,18 @@ class Contrast:
         return similar and abs(self.shift) < MAX_SHIFT
 
 
+class _Judged:
+    """A table with a verdict below it."""
+
+    def __repr__(self: Any) -> str:
+        return f"{text_table('Comparison', self._lines())}\n{self.verdict}"
+
+    def _repr_html_(self: Any) -> str:
+        return html_table("Comparison", self._lines(), [self.verdict])
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison:
+class Comparison(_Judged):
     """The ``estimates`` by label, and a row for each of them and each quantity they share."""
 
     estimates: dict[str, Estimate]
@@ -94,12 +106,6 @@ class Comparison:
         outcome = {"reference": self.reference, "agrees": self.agrees, "verdict": self.verdict}
         return plain(outcome | {"rows": self.rows})
 
-    def __repr__(self) -> str:
-        return f"{text_table('Comparison', self._lines())}\n{self.verdict}"
-
-    def _repr_html_(self) -> str:
-        return html_table("Comparison", self._lines(), [self.verdict])
-
     def _lines(self) -> list[list[str]]:
         lines = [["quantity", "method", "estimate", "95 % interval", "shift/σ", "width ratio"]]
         for row in self.rows:
@@ -112,8 +118,72 @@ class Comparison:
         return lines
 
 
-def compare(*estimates: Estimate) -> Comparison:
-    """Lay estimates side by side. The most exact method, or else the last, is the reference."""
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparisons(_Judged):
+    """A comparison for each variable that all ``estimates`` have. The rest are ``unmatched``."""
+
+    estimates: dict[str, Collection]
+    reference: str
+    comparisons: dict[str, Comparison]
+    unmatched: tuple[str, ...]
+
+    def __getitem__(self, name: str) -> Comparison:
+        return self.comparisons[name]
+
+    @property
+    def agrees(self) -> bool:
+        """Whether all estimates agree on every variable."""
+        return all(one.agrees for one in self.comparisons.values())
+
+    @property
+    def verdict(self) -> str:
+        """The outcome in words."""
+        differing = ", ".join(name for name, one in self.comparisons.items() if not one.agrees)
+        outcome = f"They differ on {differing}." if differing else "They agree on every variable."
+        return outcome + f" Not all have {', '.join(self.unmatched)}." * bool(self.unmatched)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the reference's HTML page, with these comparisons in it."""
+        from zerofreq.results.page import write_collection
+
+        write_collection(path, self.estimates[self.reference], self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the comparisons as values that JSON can hold."""
+        each = {name: one.to_dict() for name, one in self.comparisons.items()}
+        outcome = {"reference": self.reference, "agrees": self.agrees, "verdict": self.verdict}
+        return outcome | {"variables": each}
+
+    def _lines(self) -> list[list[str]]:
+        lines: list[list[str]] = []
+        for name, one in self.comparisons.items():
+            header, *rows = one._lines()
+            lines = (lines or [header]) + [[name, *row[1:]] for row in rows[: len(one.estimates)]]
+        return lines
+
+
+def _compare_each(collections: Sequence[Collection]) -> Comparisons:
+    names = dict.fromkeys(name for one in collections for name in one)
+    shared = [name for name in names if all(name in one for one in collections)]
+    if not shared:
+        raise InputError("These results have no variable in common.")
+    each = {name: compare(*(one[name] for one in collections)) for name in shared}
+    first, unmatched = each[shared[0]], tuple(name for name in names if name not in each)
+    labelled = dict(zip(first.estimates, collections, strict=True))
+    return Comparisons(labelled, first.reference, each, unmatched)
+
+
+@overload
+def compare(*estimates: Estimate) -> Comparison: ...
+@overload
+def compare(*estimates: Collection) -> Comparisons: ...
+def compare(*estimates: Any) -> Any:
+    """Lay estimates side by side. The most exact method, or else the last, is the reference.
+
+    Several ``Means`` are compared variable by variable.
+    """
+    if len(estimates) > 1 and all(isinstance(item, Collection) for item in estimates):
+        return _compare_each(estimates)
     if len(estimates) < 2 or not all(isinstance(item, Estimate) for item in estimates):
         raise InputError("compare needs two or more estimates.")
     if len({item.quantity for item in estimates}) > 1:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 EXTRA_GROUPS = ("log_likelihood", "log_prior", "prior_predictive", "posterior_predictive")
+# A reader has only notes to give, but these cast doubt on any result.
+GRAVE_NOTES = ("two-jobs", "row-times")
 
 Plots = Mapping[str, Callable[[Any, "Axes"], None]]
 """Functions that draw an estimate, by kind. The docstring of each is its caption."""
@@ -70,6 +72,12 @@ class Estimate(ABC):
     """The name of the main quantity, as an attribute and in the posterior."""
     _labels: ClassVar[Mapping[str, str]] = {}
 
+    def __post_init__(self) -> None:
+        if grave := tuple(note for note in self.notes if note.code in GRAVE_NOTES):
+            notes = tuple(note for note in self.notes if note not in grave)
+            object.__setattr__(self, "notes", notes)
+            object.__setattr__(self, "warnings", tuple(dict.fromkeys(grave + self.warnings)))
+
     @property
     @abstractmethod
     def title(self) -> str:
@@ -116,7 +124,7 @@ class Estimate(ABC):
 
     def summary(self) -> str:
         """Return the estimate, its diagnostics beside their targets, and any warnings."""
-        return "\n".join([text_table(self.title, self._lines()), *self._remarks()])
+        return "\n".join([self._text(), *self._remarks()])
 
     def to_dict(self) -> dict[str, Any]:
         """Return the main attributes as values that JSON can hold, with None for NaN."""
@@ -172,6 +180,12 @@ class Estimate(ABC):
     def _from(cls, base: "Estimate", **more: Any) -> Self:
         """Return an estimate of this class, with the fields of one of its base class."""
         return cls(**{item.name: getattr(base, item.name) for item in fields(base)} | more)
+
+    def _text(self) -> str:
+        return text_table(self.title, self._lines())
+
+    def _with_command(self, command: str) -> Self:
+        return replace(self, settings={"command": command, **self.settings})
 
     def _label(self, name: str) -> str:
         """Return the name of a quantity in words."""

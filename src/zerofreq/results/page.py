@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import zerofreq
-from zerofreq.results.comparison import Comparison
+from zerofreq.results.collection import Collection
+from zerofreq.results.comparison import Comparison, Comparisons
 from zerofreq.results.estimate import Estimate
 from zerofreq.results.plots import PANEL_INCHES
 from zerofreq.support.files import user_file
@@ -49,6 +50,21 @@ def write_page(
     path: str | os.PathLike[str], estimate: Estimate, comparison: Comparison | None = None
 ) -> None:
     """Write the summary, the warnings, the plots and the settings of an estimate."""
+    _write(path, estimate.title, _parts(estimate, comparison))
+
+
+def write_collection(
+    path: str | os.PathLike[str], collection: Collection, compared: Comparisons | None = None
+) -> None:
+    """Write the table of several estimates, and below it each of them."""
+    parts = [collection._repr_html_(), compared._repr_html_() if compared else ""]
+    for name, estimate in collection.items():
+        own = _parts(estimate, compared.comparisons.get(name) if compared else None)
+        parts.append(f"<details><summary>{escape(name)}</summary>{''.join(own)}</details>")
+    _write(path, collection.title, parts)
+
+
+def _parts(estimate: Estimate, comparison: Comparison | None) -> list[str]:
     figures = [
         _figure(partial(draw, estimate), draw.__doc__ or kind)
         for kind, draw in estimate._plots().items()
@@ -56,7 +72,7 @@ def write_page(
     if comparison:
         figures.insert(0, _figure(partial(comparison.plot, None), "The posteriors compared."))
     settings = {**estimate.settings, "zerofreq version": zerofreq.__version__}
-    parts = [
+    return [
         *(f'<p class="warning">{escape(str(item))}</p>' for item in estimate.warnings),
         html_table("Summary", estimate._lines()),
         *(f'<p class="note">{escape(str(item))}</p>' for item in estimate.notes),
@@ -64,7 +80,10 @@ def write_page(
         f'<div class="plots">{"".join(figures)}</div>',
         html_table("Settings", [(name, str(value)) for name, value in settings.items()]),
     ]
-    page = _PAGE.format(title=escape(estimate.title), body="\n".join(parts))
+
+
+def _write(path: str | os.PathLike[str], title: str, parts: list[str]) -> None:
+    page = _PAGE.format(title=escape(title), body="\n".join(parts))
     with user_file(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
 

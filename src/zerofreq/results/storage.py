@@ -22,7 +22,7 @@ from zerofreq.support.files import user_file
 
 # Version 2 adds classes, and fields whose defaults are the migration from version 1.
 FORMAT_VERSION = 2
-_GROUP = "zerofreq"
+_GROUP, _MEMBERS = "zerofreq", "zerofreq_members"
 # One wrong byte can make HDF5 loop for ever, so a hash of the file follows its end, where
 # readers of NetCDF do not look.
 _SEAL = b"zerofreq sha256 "
@@ -30,19 +30,36 @@ _SEAL = b"zerofreq sha256 "
 
 def save(estimate: Any, path: str | os.PathLike[str]) -> None:
     """Write an estimate. An interrupted write leaves any old file whole."""
+    _write(_nodes(estimate, ""), path)
+
+
+def save_collection(collection: Any, path: str | os.PathLike[str]) -> None:
+    """Write several estimates, each below a group of its own, since a name can be any text."""
+    members = [type(collection).__name__, list(collection), collection.skipped]
+    nodes = {"/": xr.Dataset(attrs=_versions() | {_MEMBERS: json.dumps(members)})}
+    for number, estimate in enumerate(collection.values()):
+        nodes |= _nodes(estimate, f"/{number}")
+    _write(nodes, path)
+
+
+def _versions() -> dict[str, Any]:
+    return {"zerofreq_format_version": FORMAT_VERSION, "zerofreq_version": zerofreq.__version__}
+
+
+def _nodes(estimate: Any, root: str) -> dict[str, xr.Dataset]:
     arrays: dict[str, Any] = {}
     record = json.dumps({"estimate": _encode(estimate, "", arrays), "pareto_k": estimate.pareto_k})
     added = {name: node.to_dataset() for name, node in estimate.idata.children.items()}
     groups = estimate._posterior.groups(estimate) | {
         _GROUP: xr.Dataset(arrays, attrs={"fields": record})
     }
-    attrs = {
-        "zerofreq_format_version": FORMAT_VERSION,
-        "zerofreq_version": zerofreq.__version__,
-        "zerofreq_groups": " ".join(groups),
-        "zerofreq_checksum": _checksum(groups),
-    }
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **added, **groups})
+    ours = {"zerofreq_groups": " ".join(groups), "zerofreq_checksum": _checksum(groups)}
+    below = {f"{root}/{name}": group for name, group in (added | groups).items()}
+    return {root or "/": xr.Dataset(attrs=_versions() | ours), **below}
+
+
+def _write(nodes: dict[str, xr.Dataset], path: str | os.PathLike[str]) -> None:
+    tree = xr.DataTree.from_dict(nodes)
     with user_file(path) as draft:
         tree.to_netcdf(draft, engine="h5netcdf")
         seal = _SEAL + hashlib.sha256(draft.read_bytes()).digest()
@@ -52,8 +69,8 @@ def save(estimate: Any, path: str | os.PathLike[str]) -> None:
 
 def restore(path: str | os.PathLike[str]) -> Any:
     """Return the estimate that was saved in a file."""
-    attrs, groups = _read(Path(path))
-    version = attrs.get("zerofreq_format_version")
+    tree = _read(Path(path))
+    version = tree.attrs.get("zerofreq_format_version")
     if not isinstance(version, np.integer):
         raise InputError(f"{path} is a NetCDF file, but not a result saved by zerofreq.")
     if version > FORMAT_VERSION:
@@ -62,15 +79,23 @@ def restore(path: str | os.PathLike[str]) -> Any:
             f"version {FORMAT_VERSION}: upgrade it."
         )
     try:
-        ours = {name: groups[name] for name in attrs["zerofreq_groups"].split()}
-        if _checksum(ours) != attrs["zerofreq_checksum"]:
-            raise ValueError("its checksum does not match")
-        arrays = groups.pop(_GROUP)
-        record = json.loads(arrays.attrs["fields"])
-        posterior = _SavedPosterior(groups, record["pareto_k"])
-        return _decode(record["estimate"], arrays, _posterior=posterior)
+        if _MEMBERS not in tree.attrs:
+            return _estimate(tree)
+        kind, names, skipped = json.loads(tree.attrs[_MEMBERS])
+        return CLASSES[kind]({k: _estimate(tree[str(i)]) for i, k in enumerate(names)}, skipped)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path} is damaged or was edited: {error}.") from None
+
+
+def _estimate(tree: Any) -> Any:
+    groups = {name: node.to_dataset() for name, node in tree.children.items()}
+    ours = {name: groups[name] for name in tree.attrs["zerofreq_groups"].split()}
+    if _checksum(ours) != tree.attrs["zerofreq_checksum"]:
+        raise ValueError("its checksum does not match")
+    arrays = groups.pop(_GROUP)
+    record = json.loads(arrays.attrs["fields"])
+    posterior = _SavedPosterior(groups, record["pareto_k"])
+    return _decode(record["estimate"], arrays, _posterior=posterior)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +117,7 @@ class _SavedPosterior:
         raise InputError("A saved result does not hold its model: estimate it again.")
 
 
-def _read(path: Path) -> tuple[Mapping[Any, Any], dict[str, xr.Dataset]]:
+def _read(path: Path) -> xr.DataTree:
     try:
         with path.open("rb") as file:
             if file.read(4) != b"\x89HDF":
@@ -106,11 +131,7 @@ def _read(path: Path) -> tuple[Mapping[Any, Any], dict[str, xr.Dataset]]:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     try:
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="access") as tree:
-            if "zerofreq_format_version" not in tree.attrs:
-                return {}, {}
-            return tree.attrs, {
-                name: node.to_dataset().load() for name, node in tree.children.items()
-            }
+            return tree.load() if "zerofreq_format_version" in tree.attrs else xr.DataTree()
     except Exception as error:  # HDF5 reports damage through many kinds of exception
         raise InputError(f"{path} is damaged or cut short: {error}") from None
 

@@ -270,11 +270,18 @@ def _adopt(dataset: Any) -> Table:
     units = {
         str(k): str(v.attrs["units"]) for k, v in dataset.variables.items() if "units" in v.attrs
     }
+    columns = {str(name): np.asarray(column) for name, column in dataset.variables.items()}
+    for name, column in columns.items():
+        # In a file, dates are text, which says nothing about the sampling.
+        if column.dtype.kind in "Mm" and "format" in attrs:
+            columns[name] = np.full(len(column), np.nan)
+        elif column.dtype.kind in "Mm":
+            columns[name], units[name] = (column - column[0]) / np.timedelta64(1, "s"), "s"
     of_times = (unit_symbol(unit) for name, unit in units.items() if TIME_NAME.fullmatch(name))
     return Table(
         attrs.get("source", "the Dataset"),
         attrs.get("format", ""),
-        {str(name): np.asarray(column, float) for name, column in dataset.variables.items()},
+        {name: np.asarray(column, float) for name, column in columns.items()},
         notes=tuple(Caution(*text[1:].split("] ", 1)) for text in attrs.get("notes", ())),
         metadata=Metadata(**{f.name: attrs[f.name] for f in fields(Metadata) if f.name in attrs}),
         time_unit=attrs.get("time_unit") or next(of_times, ""),

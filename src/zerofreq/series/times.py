@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from zerofreq.errors import InputError
+from zerofreq.errors import Caution, InputError
+from zerofreq.io.dates import as_dates, is_dated
 from zerofreq.support.arrays import Array
 
 # As a share of the step. Printed times are rounded.
@@ -32,6 +33,25 @@ def find_lattice(times: Array) -> Lattice | None:
     step = span / index[-1]
     jitter = abs((times - times[0]) / step - index).max()
     return Lattice(float(step), index.astype(int), float(jitter)) if jitter < MAX_JITTER else None
+
+
+def in_days(values: Any) -> tuple[Array, Caution]:
+    """Return dates as days since the first midnight, with NaN for what is no date, and a note."""
+    dates, text = as_dates(values), "The times count in days."
+    if np.isnat(dates).all():
+        raise InputError("None of the times is an ISO date, such as 2024-03-01T12:00.")
+    if dates.dtype.kind == "M":
+        origin = dates[~np.isnat(dates)].min().astype("datetime64[D]")
+        dates, text = dates - origin, f"The times count in days from {origin}."
+    return dates / np.timedelta64(1, "D"), Caution("dates", text)
+
+
+def as_times(values: Any, unit: str = "") -> tuple[Any, str, tuple[Caution, ...]]:
+    """Return times as numbers, their unit, and a note if they were dates."""
+    if values is None or not is_dated(values):
+        return values, unit, ()
+    days, note = in_days(values)
+    return days, "d", (note,)
 
 
 def finite_vector(name: str, values: Any, length: int | None = None) -> Array:

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from zerofreq.errors import Caution, InputError, require_count, require_finite_number
 from zerofreq.inference.posterior import Mixture, Sampling
 from zerofreq.results.named_priors import describe
+from zerofreq.series.times import as_times
 from zerofreq.sinusoid.grid import fixed_grid, refined_grid
 from zerofreq.sinusoid.model import fit_peak
 from zerofreq.sinusoid.posterior import (
@@ -80,8 +81,10 @@ def estimate_frequency(
         offset and sigma. The last three need "laplace" or "nuts".
     """
     sampling = Sampling.checked(method, draws, seed, also=["grid"])
+    t, time_unit, dated = as_times(t, time_unit)
     samples = Samples.checked(y, t, sigma)
     fmin, fmax, notes = _search_range(samples, fmin, fmax)
+    notes = dated + notes
     chosen = sinusoid_priors(priors, method, fmin, fmax)
     if on_grid := FrequencyPrior.among(chosen):
         fmin, fmax = on_grid.limits

@@ -15,6 +15,8 @@ from zerofreq.support.arrays import Array
 MAX_SEQUENCES = 256
 BLOCKS = 32
 MIN_BLOCK_STEPS = 3
+# This many steps in the mean, each of this many times its usual change, are joins.
+MIN_JOINS, MIN_JUMP = 2, 2.5
 PHASES = 256
 FALSE_ALARM = 1e-3
 # The mean cosine of the phase differences. It is about π/4 times a weak correlation.
@@ -70,9 +72,36 @@ class Sketch:
     def cautions(self, nstep: int) -> Iterator[Caution]:
         """Yield what is wrong with the sequences."""
         if nstep >= BLOCKS * MIN_BLOCK_STEPS:
-            yield from _check_stationary(self.blocks, nstep)
+            yield from list(_check_joins(self.blocks[:, 0], nstep)) or _check_stationary(
+                self.blocks, nstep
+            )
         yield from _check_outliers(self.extremes, nstep)
         yield from _check_independent(self.fourier[:, :PHASES])
+
+
+def _check_joins(means: Array, nstep: int) -> Iterator[Caution]:
+    """Look for several lasting steps, which a Gaussian process of any spectrum does not make."""
+    # A median of three leaves a step as it is, and removes a burst.
+    padded = np.pad(means, ((0, 0), (1, 1)), "reflect")
+    levels = np.median([padded[:, :-2], means, padded[:, 2:]], axis=0)
+    # A step within a block shows in part at each of its ends.
+    across = np.pad(levels[:, 2:] - levels[:, :-2], ((0, 0), (1, 0))) / 1.2
+    steps = np.stack([np.diff(levels), across])
+    threshold = max(MIN_JUMP**2, special.chdtri(len(means), FALSE_ALARM**2) / len(means))
+    found = np.zeros(BLOCKS - 1, bool)
+    for _ in range(3):  # each step that is found sharpens the scale
+        usual = np.median(abs(np.diff(means)[:, ~found]), axis=1, keepdims=True) / 0.6745
+        sizes = np.mean((steps / np.maximum(usual, 1e-12)) ** 2, axis=1)
+        if (found := sizes.max(axis=0) > threshold).mean() > 0.75:
+            return
+    places = np.flatnonzero(found & ~np.append(False, found[:-1])) + 1
+    if len(places) >= MIN_JOINS:
+        yield Caution(
+            "jump",
+            f"The mean jumps near steps {', '.join(map(str, places * nstep // BLOCKS))}. If "
+            "separate runs were joined there, pass each as a file or sequence of its own. If the "
+            "system itself jumps, the run holds too few such events.",
+        )
 
 
 def _check_stationary(blocks: Array, nstep: int) -> Iterator[Caution]:

@@ -11,6 +11,7 @@ from zerofreq.errors import Caution, InputError, require_count, require_positive
 from zerofreq.inference.laplace import Gaussian
 from zerofreq.inference.posterior import Mixture, Sampling
 from zerofreq.results.named_priors import checked_priors, describe
+from zerofreq.series.times import as_times
 from zerofreq.splines.basis import Basis
 from zerofreq.splines.fitting import choose_basis, fit_named, fit_whittle, refit
 from zerofreq.splines.posterior import SplinePosterior
@@ -72,6 +73,7 @@ def fit_spline_acf(
     """
     sampling = Sampling.checked(method, draws, seed)
     prefactor = require_positive("The prefactor", prefactor)
+    t, time_unit, dated = as_times(t, time_unit)
     series = Series.checked(y, t, timestep, mean)
     _check_choices(series, degree, likelihood, method, priors)
     is_flat = isinstance(priors, str)
@@ -123,7 +125,7 @@ def fit_spline_acf(
         time_unit=time_unit,
         method=method,
         warnings=(),
-        notes=_note_vanished(posterior.logs),
+        notes=dated + _note_vanished(posterior.logs),
         settings=plain(settings),
         sampler=mixture.sample.report if method == "nuts" else None,
         _posterior=posterior,

@@ -19,9 +19,15 @@ _TILTS = ("Xy", "Xz", "Yz")
 
 # The usual names, from the most to the least certain.
 _TENSOR = [r"(p|pres-)[xyz]{2}", r"[vc]_p[xyz]{2}", r"c_\w*press\w*\[[1-6]\]"]
+_STRESS = r"(?:p|s|stress|pressure)[ _]?(?:{})\s*(?:[\[(].*[\])])?"
 USUAL_NAMES = {
-    "pressure tensor": _TENSOR,
-    "pressure": [r"press(ure)?", r"(p|pres-)(xx|yy|zz)", r"c_\w*press\w*\[[1-3]\]"],
+    "pressure tensor": [*_TENSOR, _STRESS.format("[xyz]{2}")],
+    "pressure": [
+        r"press(ure)?",
+        r"(p|pres-)(xx|yy|zz)",
+        r"c_\w*press\w*\[[1-3]\]",
+        _STRESS.format("xx|yy|zz|"),
+    ],
     "heat current": [r"c_\w*flux\w*\[[1-3]\]", r"v_j[xyz]"],
 }
 

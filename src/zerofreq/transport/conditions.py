@@ -1,7 +1,5 @@
 """What a prefactor needs comes from the user or from the file, and is never guessed."""
 
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -14,6 +12,7 @@ from zerofreq.support.arrays import Array
 from zerofreq.support.provenance import Provenance
 from zerofreq.support.summary import Row
 from zerofreq.support.units import SECONDS, UNIT_NAMES, UnitSystem, unit_system
+from zerofreq.transport.stated_units import state_column
 
 FLUX_FORMS = ("extensive", "per-volume", "per-atom")
 # Between runs of one state, or between a thermostat's target and the mean of a run.
@@ -21,7 +20,6 @@ MAX_MISMATCH = 0.05
 # In units of the median deviation.
 BLOW_UP = 20
 _UNKNOWN = UnitSystem("", "those units", "those units", 1.0, 1.0, 1.0)
-_COLUMNS = {"volume": r"vol(ume)?", "temperature": r"temp(erature)?"}
 
 
 class Box(NamedTuple):
@@ -75,10 +73,8 @@ def find_conditions(
     told = of_units + of_step
     volume = temperature = extensive = np.ones(len(runs.values))
     if box:
-        volume, of_volume = _quantity(runs, "volume", box.volume, system.volume_unit)
-        temperature, of_heat = _quantity(
-            runs, "temperature", box.temperature, system.temperature_unit
-        )
+        volume, of_volume = _quantity(runs, system, "volume", box.volume)
+        temperature, of_heat = _quantity(runs, system, "temperature", box.temperature)
         told += of_volume + of_heat
     if flux:
         extensive, of_flux = _to_extensive(runs, system, flux, volume)
@@ -96,8 +92,8 @@ def stated_conditions(units: UnitSystem, timestep: float, nrun: int) -> Conditio
 def with_known_box(state: Conditions, runs: Runs, box: Box) -> Conditions:
     """Record what is known of the box, for a later trend. What is not known stays a question."""
     system = state.units
-    volume, of_volume = _quantity(runs, "volume", box.volume, system.volume_unit)
-    temperature, of_heat = _quantity(runs, "temperature", box.temperature, system.temperature_unit)
+    volume, of_volume = _quantity(runs, system, "volume", box.volume)
+    temperature, of_heat = _quantity(runs, system, "temperature", box.temperature)
     told = state.provenance + of_volume + of_heat
     return replace(
         state, volume=volume * system.length**3, temperature=temperature, provenance=told
@@ -152,14 +148,24 @@ def _to_extensive(
     told = _input("flux", form, source)
     if form == "per-atom":
         given = flux.natoms and require_count("natoms", flux.natoms)
-        natoms, of_atoms = _quantity(runs, "natoms", given, "")
+        natoms, of_atoms = _quantity(runs, system, "natoms", given)
         return natoms, told + of_atoms
     return volume if form == "per-volume" else one, told
 
 
-def _quantity(runs: Runs, name: str, given: Any, unit: str) -> tuple[Array, Provenance]:
-    count, told = len(runs.values), _check_sound(runs, name)
-    found = [_stated(runs, number, name) for number in range(len(runs.tables))]
+def _quantity(runs: Runs, system: UnitSystem, name: str, given: Any) -> tuple[Array, Provenance]:
+    unit = {"volume": system.volume_unit, "temperature": system.temperature_unit}.get(name, "")
+    count, told = len(runs.values), Provenance()
+    found: list[tuple[float | None, str]] = []
+    for number, table in enumerate(runs.tables):
+        # A column counts only for the rows that are in use.
+        if unit and (column := state_column(table, name, system, is_needed=given is None)):
+            values = runs.alongside(column[1], number)
+            found.append((float(values.mean()), f"mean of {column[0]}"))
+            told = told if told.warnings else _check_sound(table.source, column[0], values)
+        else:
+            is_ours = not unit or not table.state_column(name) or table.format == "lammps-log"
+            found.append((getattr(table.metadata, name) if is_ours else None, "from the file"))
     stated = np.array([value for value, _ in found if value is not None])
     if given is not None:
         numbers = [require_positive(f"The {name}", value) for value in np.ravel(given)]
@@ -196,35 +202,18 @@ def _conflict(name: str, used: str, stated: str) -> Provenance:
     return Provenance(warnings=(Caution("input-mismatch", text),))
 
 
-def _stated(runs: Runs, number: int, name: str) -> tuple[float | None, str]:
-    """Return what the file of a run says. A column counts only for the rows that are in use."""
-    value = getattr(runs.tables[number].metadata, name)
-    for column, values in _columns(runs, number, name):
-        return float(values.mean()), f"mean of {column}"
-    return value, "from the file"
-
-
-def _columns(runs: Runs, number: int, name: str) -> Iterator[tuple[str, Array]]:
-    table = runs.tables[number]
-    for column, values in table.columns.items() if getattr(table.metadata, name) else ():
-        if re.fullmatch(_COLUMNS.get(name, "(?!)"), column, re.IGNORECASE):
-            yield column, runs.alongside(values, number)
-
-
-def _check_sound(runs: Runs, name: str) -> Provenance:
+def _check_sound(source: str, column: str, values: Array) -> Provenance:
     """Warn if the temperature or the volume runs away at the end of a run."""
-    for number, table in enumerate(runs.tables):
-        for column, values in _columns(runs, number, name):
-            usual = np.median(values)
-            limit = usual + max(usual / 2, BLOW_UP * np.median(abs(values - usual)))
-            if values[-1] > limit:
-                count = len(values) - int((values > limit).argmax())
-                text = (
-                    f"{table.source}: {column} runs away from {usual:.3g} to {values[-1]:.3g} in "
-                    f"the last {count} rows. Drop them and a margin (--discard 0:{2 * count + 10})."
-                )
-                return Provenance(warnings=(Caution("blow-up", text),))
-    return Provenance()
+    usual = np.median(values)
+    limit = usual + max(usual / 2, BLOW_UP * np.median(abs(values - usual)))
+    if not values[-1] > limit:
+        return Provenance()
+    count = len(values) - int((values > limit).argmax())
+    text = (
+        f"{source}: {column} runs away from {usual:.3g} to {values[-1]:.3g} in the last {count} "
+        f"rows. Drop them and a margin (--discard 0:{2 * count + 10})."
+    )
+    return Provenance(warnings=(Caution("blow-up", text),))
 
 
 def is_summed(runs: Runs) -> bool:

@@ -1,4 +1,4 @@
-"""What thermostats and barostats do to a coefficient, as far as a LAMMPS log shows them."""
+"""What thermostats and barostats do to a coefficient, as far as a file shows them."""
 
 import re
 from collections.abc import Iterator
@@ -7,40 +7,77 @@ from dataclasses import replace
 import numpy as np
 
 from zerofreq.errors import Caution
+from zerofreq.io import Table
 from zerofreq.series.runs import Runs
 from zerofreq.support.provenance import Provenance
 
 BAROSTAT = re.compile(r"np[th]|press/")
 THERMOSTAT = re.compile(r"nvt|temp/|langevin|^gl[ed]$")
-ENERGY = "TotEng"
+_UNIT = r"(?:/N)?\s*(?:[\[({].*)?"
+TOTAL = re.compile(rf"(?i)(?:toteng|etot|total[ _]energy){_UNIT}")
+PART = re.compile(
+    rf"(?i)(?:(?:kin|pot)eng|e_pair|e[kp]tot|ekin|epot|(?:kinetic|potential).*?){_UNIT}"
+)
+# Under a thermostat the total energy varies more than its parts do, and else far less.
+MAX_CONSERVED = 0.5
 # Friction lowers a coefficient by about its correlation time over the damping time.
 MAX_FRICTION = 0.05
 
 
 def at_fixed_energy(pressure: Runs) -> tuple[Runs, Provenance]:
     """Remove the part of the pressure that follows the total energy, which a thermostat moves."""
-    if barostat := _first(pressure, BAROSTAT):
+    if barostat := _barostat(pressure):
         text = (
-            f"The barostat (fix {barostat[0]}) steers the pressure, so its fluctuations do not "
-            "give the bulk viscosity. Run at constant volume, best with fix nve."
+            f"The barostat ({barostat}) steers the pressure, so its fluctuations do not "
+            "give the bulk viscosity. Run at constant volume and energy."
         )
         return pressure, Provenance(warnings=(Caution("barostat", text),))
-    if not (thermostat := _first(pressure, THERMOSTAT)):
+    if not (thermostat := _thermostat(pressure)):
         return pressure, Provenance()
-    if not all(ENERGY in table.columns for table in pressure.tables):
+    names = [_named(table, TOTAL) for table in pressure.tables]
+    if not all(names):
         text = (
-            f"The thermostat (fix {thermostat[0]}) moves the energy, and with it the pressure, "
-            "which can make the bulk viscosity many times too high. Add etotal to thermo_style, "
-            "so that this is removed, or run with fix nve alone."
+            f"The thermostat ({thermostat}) moves the energy, and with it the pressure, which "
+            "can make the bulk viscosity many times too high. Write the total energy too "
+            "(etotal in LAMMPS), so that this is removed, or run without a thermostat."
         )
         return pressure, Provenance(warnings=(Caution("thermostat", text),))
     values = []
     for number, (run, table) in enumerate(zip(pressure.values, pressure.tables, strict=True)):
-        energy = pressure.alongside(table.series(ENERGY).values, number)
+        energy = pressure.alongside(table.series([names[number]]).values, number)
         change = energy - energy.mean()
         values.append(run - np.linalg.lstsq(change.T, (run - run.mean()).T)[0] * change)
-    text = f"The pressure that follows {ENERGY} was removed, as fix {thermostat[0]} moves that."
+    text = f"The pressure that follows {names[0]} was removed, as a thermostat moves that."
     return replace(pressure, values=values), Provenance(notes=(Caution("fixed-energy", text),))
+
+
+def _barostat(runs: Runs) -> str:
+    """Return what shows that there is one: its fix, or else a volume that moves."""
+    if fix := _first(runs, BAROSTAT):
+        return f"fix {fix[0]}"
+    for table in runs.tables:
+        name = table.state_column("volume")
+        if name and table.columns[name].std() > 1e-6 * table.columns[name].mean():
+            return f"{name} changes"
+    return ""
+
+
+def _thermostat(runs: Runs) -> str:
+    """Return what shows that there is one: its fix, or else an energy that is not conserved."""
+    if fix := _first(runs, THERMOSTAT):
+        return f"fix {fix[0]}"
+    for table in runs.tables:
+        if "Conserved En." in table.columns:  # GROMACS writes it only with coupling
+            return "the file has Conserved En."
+        total, part = _named(table, TOTAL), _named(table, PART)
+        is_telling = total and part and not table.metadata.fixes
+        if is_telling and table.columns[total].std() > MAX_CONSERVED * table.columns[part].std():
+            return f"{total} changes"
+    return ""
+
+
+def _named(table: Table, pattern: re.Pattern[str]) -> str:
+    return next(filter(pattern.fullmatch, table.columns), "")
 
 
 def check_friction(runs: Runs, corrtime: float) -> Iterator[Caution]:

@@ -6,9 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from zerofreq.errors import Caution, InputError
+from zerofreq.io import Table
 from zerofreq.series.runs import Runs
+from zerofreq.support.arrays import Array
 from zerofreq.support.provenance import Provenance
-from zerofreq.support.units import Dimension, UnitSystem, parse_unit
+from zerofreq.support.units import ENERGY, Dimension, UnitSystem, parse_unit
+
+# The zero of each scale, in kelvin.
+TEMPERATURE_SCALES = {"k": 0.0, "kelvin": 0.0} | dict.fromkeys(
+    ("°c", "c", "degc", "celsius"), 273.15
+)
 
 
 def in_system(
@@ -32,6 +39,29 @@ def in_system(
     origin = "as given" if column_unit else "as the file states"
     text = f"The series were converted from {', '.join(foreign)}, {origin}, to {system.name} units."
     return replace(runs, values=values), Provenance(notes=(Caution("converted", text),))
+
+
+def state_column(
+    table: Table, quantity: str, system: UnitSystem, is_needed: bool
+) -> tuple[str, Array] | None:
+    """Return the name and the converted values of the temperature or volume, if a column has it."""
+    if not (name := table.state_column(quantity)) or not system.name:
+        return None
+    values, unit = table.columns[name], "" if system.is_reduced else table.unit(name)
+    wanted = ENERGY if quantity == "temperature" else Dimension(table.metadata.dimension or 3)
+    if quantity == "temperature" and unit.lower() in TEMPERATURE_SCALES:
+        values = values + TEMPERATURE_SCALES[unit.lower()]
+    elif unit:
+        size, dimension = parse_unit(unit, wanted) or (1.0, None)
+        if dimension != wanted:
+            if not is_needed:
+                return None
+            raise InputError(
+                f"{table.source}: {unit!r} is no known unit of the {quantity}. Give --{quantity}."
+            )
+        # i-PI, for one, gives a temperature as kT.
+        values = values * size / (system.boltzmann if wanted == ENERGY else system.size(wanted))
+    return (name, values) if np.median(values) > 0 else None
 
 
 def _size(unit: str, wanted: Dimension) -> float:

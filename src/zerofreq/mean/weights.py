@@ -1,0 +1,71 @@
+"""A weighted mean is a ratio of two means. To first order, its error is that of one plain mean."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from zerofreq.errors import Caution, InputError
+from zerofreq.series.sequences import arrays
+from zerofreq.support.arrays import Array
+
+# Above this tail shape, the weights have no variance, and nor has the mean.
+MAX_TAIL_SHAPE = 0.5
+MIN_COUNT = 100
+
+
+def checked_weights(weights: Any, log_weights: Any, chains: list[Array]) -> list[Array] | None:
+    """Return a weight for each value, of which the largest is 1, or None without weights."""
+    if weights is not None and log_weights is not None:
+        raise InputError("Give the weights or their logs, not both.")
+    if (given := weights if log_weights is None else log_weights) is None:
+        return None
+    rows = [np.asarray(row, float) for piece in arrays(given) for row in piece]
+    if list(map(len, rows)) != list(map(len, chains)):
+        raise InputError("The weights must have the shape of the values.")
+    if log_weights is None:
+        if (lowest := np.concatenate(rows).min()) < 0:
+            raise InputError(
+                f"A weight is {lowest:g}. If these are logs, pass them as log weights."
+            )
+        with np.errstate(divide="ignore"):
+            rows = [np.log(row) for row in rows]
+    if not np.isfinite(top := np.concatenate(rows).max()):
+        raise InputError("The weights must be finite, and not all zero.")
+    return [np.exp(row - top) for row in rows]
+
+
+def linearised(chains: list[Array], weights: list[Array]) -> tuple[list[Array], float]:
+    """Return ``μ + w (x - μ) / mean(w)``, and the weighted variance of x over the variance of that.
+
+    These have the weighted mean μ as their plain mean, and its error as theirs.
+    """
+    values, shares = np.concatenate(chains), np.concatenate(weights)
+    if np.count_nonzero(shares) < 2:
+        raise InputError("One value has all the weight, so the mean has no error to estimate.")
+    centre = values[0] + np.average(values - values[0], weights=shares)
+    moved = [
+        centre + w / shares.mean() * (x - centre) for x, w in zip(chains, weights, strict=True)
+    ]
+    spread = np.var(shares / shares.mean() * (values - centre))
+    return moved, float(np.average((values - centre) ** 2, weights=shares) / (spread or 1.0))
+
+
+def check_weights(weights: list[Array]) -> Iterator[Caution]:
+    """Warn if a few values rule, so that a longer run would meet heavier ones still."""
+    from arviz_stats.base import array_stats
+
+    shares = np.concatenate(weights)
+    count = shares.sum() ** 2 / (shares @ shares)
+    if count > len(shares) / 4:  # also spares the tail fit weights that are all but equal
+        return
+    with warnings.catch_warnings(action="ignore"):
+        shape = float(array_stats.psislw(-np.log(shares[shares > 0]))[1])
+    # A heavy tail that the run has sampled well does no harm.
+    if count < MIN_COUNT or (shape > MAX_TAIL_SHAPE and count < 10 * MIN_COUNT):
+        yield Caution(
+            "uneven-weights",
+            f"The weights of {len(shares)} values amount to {count:.0f} equal ones, so the error "
+            "may be too small. Sample closer to the target, or for longer.",
+        )

@@ -1,0 +1,76 @@
+"""Estimates of several variables, which print, save, report and compare as one."""
+
+import os
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self, TypeVar
+
+from zerofreq.results.estimate import Estimate
+from zerofreq.support.summary import html_table, text_table
+
+Member = TypeVar("Member", bound=Estimate)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Collection(Mapping[str, Member]):
+    """The estimate of each variable, by name. ``skipped`` says why any other has none."""
+
+    estimates: dict[str, Member]
+    skipped: dict[str, str]
+
+    title: ClassVar[str]
+
+    def __getitem__(self, name: str) -> Member:
+        if name in self.skipped:
+            raise KeyError(f"{name} has no estimate: {self.skipped[name]}")
+        return self.estimates[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.estimates)
+
+    def __len__(self) -> int:
+        return len(self.estimates)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return all estimates as values that JSON can hold."""
+        estimates = {name: estimate.to_dict() for name, estimate in self.items()}
+        return {"estimates": estimates, "skipped": self.skipped}
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page with the table, and a section for each variable."""
+        from zerofreq.results.page import write_collection
+
+        write_collection(path, self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one NetCDF file for ``zerofreq.load``, with a numbered group for each variable."""
+        from zerofreq.results.storage import save_collection
+
+        save_collection(self, path)
+
+    def __repr__(self) -> str:
+        return "\n".join([self._text(), *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        return html_table(self.title, self._lines(), self._remarks())
+
+    def _text(self) -> str:
+        return text_table(self.title, self._lines())
+
+    def _with_command(self, command: str) -> Self:
+        return replace(self, estimates={k: one._with_command(command) for k, one in self.items()})
+
+    @abstractmethod
+    def _lines(self) -> list[list[str]]:
+        """Return a header, and a line for each variable."""
+
+    def _remarks(self) -> list[str]:
+        """Give each kind of warning once: the table says which variables have it."""
+        notes = dict.fromkeys(f"note {note}" for one in self.values() for note in one.notes)
+        first: dict[str, str] = {}
+        for name, one in self.items():
+            for caution in one.warnings:
+                first.setdefault(caution.code, f"warning for {name}: {caution}")
+        skipped = [f"skipped {name}: {reason}" for name, reason in self.skipped.items()]
+        return [*notes, *skipped, *first.values()]
