@@ -23,6 +23,14 @@ def frequency(
     sigma: Annotated[str | None, Option(help="The column of error bars.")] = None,
     fmin: Annotated[float | None, Option(help="In cycles per unit of time.")] = None,
     fmax: Annotated[float | None, Option(help="[default: for even times, Nyquist]")] = None,
+    harmonics: Annotated[
+        str, Option(metavar="N|auto", help="For a signal that is no sinusoid.")
+    ] = "1",
+    group: Annotated[
+        str | None, Option(metavar="COLUMN", help="Instruments, each with its offset and noise.")
+    ] = None,
+    trend: Annotated[int, Option(help="The degree of a polynomial in time.")] = 0,
+    noise: Annotated[str, Option(help="white | red (correlated)")] = "white",
     run: Run = None,
     output: Output,
 ) -> None:
@@ -32,22 +40,24 @@ def frequency(
     from zerofreq.series.runs import only_column
 
     table = read_run(file, run)
-    time = time or time_column(table, table.names(filter(None, (column, sigma))))
-    asked = {"time": time, "error bars": sigma}
+    time = time or time_column(table, table.names(filter(None, (column, sigma, group))))
+    asked = {"time": time, "error bars": sigma, "groups": group}
     asked = {"series": column or only_column(table, *filter(None, asked.values()))[0], **asked}
     table.names(filter(None, asked.values()))  # no column may serve twice
     named = {label: table.name(name) for label, name in asked.items() if name}
     measured = [named[label] for label in ("series", "error bars") if label in named]
     data = Observations.of(table, measured, named.get("time"))
     y, bars, *_ = *data.values, None
+    options: dict[str, Any] = {"trend": trend, "noise": noise, "time_unit": data.time_unit}
+    options["harmonics"] = int(harmonics) if harmonics.isdecimal() else harmonics
+    if group:
+        options["groups"] = [*map(table.cells(named["groups"]).__getitem__, data.rows)]
     inputs = [Row(label, name, f"from {table.source}") for label, name in named.items()]
     if not time:
         inputs.append(Row("time", "row numbers", "no --time was given"))
 
     def estimate_by(**sampling: Any) -> "zf.Estimate":
-        result = zf.estimate_frequency(
-            y, data.t, bars, fmin, fmax, time_unit=data.time_unit, **sampling
-        )
+        result = zf.estimate_frequency(y, data.t, bars, fmin, fmax, **options, **sampling)
         return replace(result, notes=(*data.notes, *result.notes), inputs=tuple(inputs))
 
     output.run(estimate_by, ["grid", "laplace", "nuts"])

@@ -124,7 +124,7 @@ def read_table(path: str | PathLike[str], run: int | str | None = None) -> "xarr
     def units(name: str) -> dict[str, str]:
         return {"units": table.units[name]} if name in table.units else {}
 
-    columns = table.columns | {name: as_dates(get(table)) for name, get in table.dates.items()}
+    columns = table.columns | {name: as_dates(table.cells(name)) for name in table.dates}
     return xarray.Dataset(
         {name: ("row", values, units(name)) for name, values in columns.items()},
         attrs={"source": table.source, "format": table.format, "notes": notes, **clock, **metadata},

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zerofreq.errors import Caution, InputError
+from zerofreq.io.dates import ISO_DATE
 from zerofreq.io.derived import acf_notes, ends_in_total
 from zerofreq.io.sampling import Sampling, axis_names, even_sampling
 from zerofreq.support.arrays import Array
@@ -83,8 +84,8 @@ class Table:
     """By column, a unit that the file states elsewhere than in the name."""
     periods: dict[str, float] = field(default_factory=dict, repr=False)
     """By column, the period of a periodic variable."""
-    dates: dict[str, Callable[["Table"], Any]] = field(default_factory=dict, repr=False)
-    """By column, what gives the cells of a column of dates. As numbers, those are NaN."""
+    texts: dict[str, Callable[["Table"], Any]] = field(default_factory=dict, repr=False)
+    """By column that holds more than numbers, what gives its cells."""
     carries_on: bool = False
     """Whether the file shows that this run goes on from the one before, with nothing changed."""
     others: tuple["Table", ...] = field(default=(), repr=False)
@@ -94,6 +95,14 @@ class Table:
     def axes(self) -> list[str]:
         """The names of the columns that hold steps or times rather than data."""
         return axis_names(self.columns) if self.has_axes else []
+
+    @property
+    def dates(self) -> list[str]:
+        """The names of the columns of dates. As numbers, those are NaN."""
+        first = {name: self.columns[name][:1] for name in self.texts if name in self.columns}
+        return [
+            k for k, x in first.items() if np.isnan(x).any() and ISO_DATE.match(self.bad_cells[k])
+        ]
 
     @property
     def nrow(self) -> int:
@@ -133,6 +142,10 @@ class Table:
         if others:
             raise InputError(f"{self.source}: choose one column of {listing([name, *others])}.")
         return name
+
+    def cells(self, name: str) -> Any:
+        """Return a column as the file has it: as text or dates, unless it holds only numbers."""
+        return self.texts[name](self) if name in self.texts else self.columns[name]
 
     def column(self, name: str | int) -> Array:
         """Return one column, in which every cell is a finite number. Sampling is not checked."""
@@ -217,6 +230,7 @@ def joined(tables: Sequence[Table]) -> Table:
         first,
         columns={name: np.concatenate([t.columns[name] for t in tables]) for name in first.columns},
         lines=np.concatenate(lines) if lines else None,
+        texts={},
         notes=tuple(dict.fromkeys(note for table in tables for note in table.notes)),
         bad_cells={name: cell for table in tables[::-1] for name, cell in table.bad_cells.items()},
     )

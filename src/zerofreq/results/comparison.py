@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, overload
 
 from zerofreq.errors import InputError
@@ -59,6 +59,8 @@ class Comparison(_Judged):
     estimates: dict[str, Estimate]
     reference: str
     rows: tuple[Contrast, ...]
+    log_evidences: dict[str, float] = field(default_factory=dict)
+    """By label, if the estimates are of different models for the same data."""
 
     @property
     def agrees(self) -> bool:
@@ -80,14 +82,20 @@ class Comparison(_Judged):
         if not sentences:
             *first, last = self.estimates
             sentences.append(f"{', '.join(first)} and {last} agree on {main}.")
-        elif len(methods) == len(self.estimates):
+        elif len(methods) == len(self.estimates) and not self.log_evidences:
             sentences.append(f"For the same data and model, rely on {self.reference}.")
         if others := dict.fromkeys(row.quantity for row in differing if row.quantity != main):
             sentences.append(f"They {'' if self.agrees else 'also '}differ on {', '.join(others)}.")
         for label, estimate in self.estimates.items():
             if estimate.sampler and any(estimate.sampler.cautions()):
                 sentences.append(f"But the sampler had trouble: see the warnings of {label}.")
-        return " ".join(sentences)
+        best = self.log_evidences.get(self.reference, 0.0)
+        odds = [
+            f"The data favour {self.reference} over {label} by a log Bayes factor of {best - log:.1f}."
+            for label, log in self.log_evidences.items()
+            if label != self.reference
+        ]
+        return " ".join(odds + sentences)
 
     def plot(self, quantity: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Overlay the posteriors of the main quantity, or of a named one."""
@@ -104,7 +112,7 @@ class Comparison(_Judged):
     def to_dict(self) -> dict[str, Any]:
         """Return the comparison as values that JSON can hold."""
         outcome = {"reference": self.reference, "agrees": self.agrees, "verdict": self.verdict}
-        return plain(outcome | {"rows": self.rows})
+        return plain(outcome | {"rows": self.rows, "log_evidences": self.log_evidences})
 
     def _lines(self) -> list[list[str]]:
         lines = [["quantity", "method", "estimate", "95 % interval", "shift/σ", "width ratio"]]
@@ -180,7 +188,8 @@ def compare(*estimates: Collection) -> Comparisons: ...
 def compare(*estimates: Any) -> Any:
     """Lay estimates side by side. The most exact method, or else the last, is the reference.
 
-    Several ``Means`` are compared variable by variable.
+    Of different models for one frequency, that with the most evidence is. Several ``Means`` are
+    compared variable by variable.
     """
     if len(estimates) > 1 and all(isinstance(item, Collection) for item in estimates):
         return _compare_each(estimates)
@@ -192,11 +201,14 @@ def compare(*estimates: Any) -> Any:
     if len(units := {item._unit(item.quantity) for item in estimates} - {""}) > 1:
         raise InputError(f"These estimates are in different units: {', '.join(sorted(units))}.")
 
-    labels = [item.method for item in estimates]
+    models = _rival_models(estimates)
+    labels = [name for name, _ in models] or [item.method for item in estimates]
     if len(set(labels)) < len(labels):
         labels = [f"{label} {number}" for number, label in enumerate(labels, 1)]
     labelled = dict(zip(labels, estimates, strict=True))
-    reference = max(reversed(labelled), key=lambda label: _FAITHFULNESS[labelled[label].method])
+    evidences = {label: log for label, (_, log) in zip(labels, models, strict=False)}
+    ranks = evidences or {label: _FAITHFULNESS[item.method] for label, item in labelled.items()}
+    reference = max(reversed(labelled), key=ranks.__getitem__)
 
     rows = []
     for name in dict.fromkeys([estimates[0].quantity, *estimates[0]._scalars()]):
@@ -206,4 +218,13 @@ def compare(*estimates: Any) -> Any:
                 mean, std = item._moments(name)
                 against = (mean - centre) / width, std / width
                 rows.append(Contrast(name, label, mean, std, item.interval(0.95, name), *against))
-    return Comparison(labelled, reference, tuple(rows))
+    return Comparison(labelled, reference, tuple(rows), evidences)
+
+
+def _rival_models(estimates: Sequence[Estimate]) -> list[tuple[str, float]]:
+    """Return the name and log evidence of each model, if they differ and share their data."""
+    models = [model for item in estimates if (model := item._model())]
+    if len(models) < len(estimates) or len({name for name, _ in models}) < 2:
+        return []
+    first, *others = (item.idata["observed_data"].to_dataset() for item in estimates)
+    return models if all(map(first.equals, others)) else []

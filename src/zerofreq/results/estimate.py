@@ -195,6 +195,10 @@ class Estimate(ABC):
         """Return the unit of a quantity, if it is known."""
         return ""
 
+    def _model(self) -> tuple[str, float] | None:
+        """Return the name of the model and its log evidence, if it has one."""
+        return None
+
     def _scalars(self) -> list[str]:
         return [name for name, draws in self._posterior.draws.items() if draws.ndim == 2]
 

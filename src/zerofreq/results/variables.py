@@ -32,7 +32,7 @@ class Standardized(Transform):
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         free = self.centre + self.scale * value
-        inner = self.inner.log_jac_det(free, *inputs) if self.inner else pt.zeros_like(free)
+        inner = self.inner.log_jac_det(free, *inputs) if self.inner else pt.zeros_like(free).sum()
         return inner + np.log(self.scale).sum()
 
 

@@ -40,7 +40,7 @@ class Observations:
         notes, unit = table.notes, ""
         columns = {name: table.columns[name] for name in names}
         if time in table.dates:
-            t, note = in_days(table.dates[time](table))
+            t, note = in_days(table.cells(time))
             notes, unit = (*notes, note), "d"
         elif time:
             t, unit = table.columns[time], _unit(table, time)

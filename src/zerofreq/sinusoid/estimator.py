@@ -9,28 +9,21 @@ import numpy as np
 from scipy.special import ndtr
 
 from zerofreq.errors import Caution, InputError, require_count, require_finite_number
-from zerofreq.inference.posterior import Mixture, Sampling
+from zerofreq.inference.posterior import Sampling
 from zerofreq.results.named_priors import describe
 from zerofreq.series.times import as_times
-from zerofreq.sinusoid.grid import fixed_grid, refined_grid
-from zerofreq.sinusoid.model import fit_peak
-from zerofreq.sinusoid.posterior import (
-    SinusoidPosterior,
-    exact_draws,
-    model_draws,
-    named_draws,
-    outline,
-)
-from zerofreq.sinusoid.priors import FrequencyPrior, sinusoid_priors
-from zerofreq.sinusoid.regression import Marginal, Regression
+from zerofreq.sinusoid.grid import MAX_FREQUENCIES
+from zerofreq.sinusoid.periodic.fits import Range
+from zerofreq.sinusoid.periodic.posterior import checked_model, solve_periodic
+from zerofreq.sinusoid.plain import solve_plain
+from zerofreq.sinusoid.priors import ON_GRID, FrequencyPrior, sinusoid_priors
 from zerofreq.sinusoid.result import SCORES, FrequencyEstimate, Peak
 from zerofreq.sinusoid.samples import Samples
 from zerofreq.sinusoid.sums import OVERSAMPLING, REACH, FourierSums
-from zerofreq.sinusoid.verdict import false_alarm, judge
+from zerofreq.sinusoid.verdict import judge
 from zerofreq.support.arrays import frozen
 from zerofreq.support.summary import plain
 
-MAX_FREQUENCIES = 20_000_000
 CHEAP_FREQUENCIES = 50_000
 STRONG_ALIAS = 0.7
 MAX_PEAKS = 5
@@ -45,6 +38,10 @@ def estimate_frequency(
     fmax: float | None = None,
     method: str = "grid",
     *,
+    harmonics: int | str = 1,
+    groups: Any = None,
+    trend: int = 0,
+    noise: str = "white",
     ngrid: int | None = None,
     epoch: float | None = None,
     time_unit: str = "",
@@ -52,15 +49,19 @@ def estimate_frequency(
     seed: int = 0,
     priors: Mapping[str, Any] | None = None,
 ) -> FrequencyEstimate:
-    """Estimate the frequency of one sinusoid in white noise of unknown size.
+    r"""Estimate the frequency of a periodic signal in noise of unknown size.
 
-    By default the priors are flat in the frequency, the three coefficients and the log of the
-    noise.
+    .. math:: y_i = c_{g_i} + p(t_i) + \sum_{h=1}^H (a_h \cos 2\pi h f t_i + b_h \sin 2\pi h f t_i)
+        + \epsilon_i
+
+    By default it is one sinusoid in white noise, with priors that are flat in the frequency, the
+    three coefficients and the log of the noise. Any option gives the coefficients normal priors.
 
     Parameters
     ----------
     y, t
         The measurements and their times, in any order. Without times, they are 1, 2, 3, ...
+        Dates count in days.
     sigma
         Error bars, which act as weights. Their common factor is estimated.
     fmin, fmax
@@ -69,6 +70,14 @@ def estimate_frequency(
         as far up as the spacing of the times suggests.
     method
         "grid" for the exact posterior. "laplace" and "nuts" describe its highest peak.
+    harmonics
+        The number H, or "auto" to choose it, and with it between f and f/2, by the evidence.
+    groups
+        The instrument of each point. Each gets its own offset and its own extra noise.
+    trend
+        The degree of the polynomial p.
+    noise
+        "red" adds noise with the covariance exp(-lag / τ), whose size and τ are inferred too.
     ngrid
         Use this many frequencies from ``fmin`` to ``fmax``, and do not refine them.
     epoch
@@ -78,11 +87,14 @@ def estimate_frequency(
         The number of posterior draws in each of four chains, and their seed.
     priors
         PyMC ``.dist()`` objects in the units of the data, for frequency or period, amplitude,
-        offset and sigma. The last three need "laplace" or "nuts".
+        offset and sigma. The last three need "laplace" or "nuts", and the plain sinusoid.
     """
     sampling = Sampling.checked(method, draws, seed, also=["grid"])
     t, time_unit, dated = as_times(t, time_unit)
-    samples = Samples.checked(y, t, sigma)
+    samples = Samples.checked(y, t, sigma, groups)
+    is_plain = (harmonics, trend, noise) == (1, 0, "white") and len(samples.labels) < 2
+    if not is_plain and isinstance(priors, Mapping) and set(priors) - set(ON_GRID):
+        raise InputError("With these options, only the frequency or the period can take a prior.")
     fmin, fmax, notes = _search_range(samples, fmin, fmax)
     notes = dated + notes
     chosen = sinusoid_priors(priors, method, fmin, fmax)
@@ -91,35 +103,25 @@ def estimate_frequency(
     if epoch is None:
         epoch = 0.0 if abs(samples.t[0]) <= samples.span / 4 else float(samples.t[0])
     epoch = require_finite_number("epoch", epoch)
-    marginal = Marginal(samples, _tabulate(samples, fmin, fmax, ngrid), on_grid)
-    grid = fixed_grid(marginal) if ngrid else refined_grid(marginal, fmin, fmax)
+    ngrid = None if ngrid is None else require_count("ngrid", ngrid, 3)
+    how = Range(fmin, fmax, on_grid), ngrid, epoch, sampling
+    if is_plain:
+        solution = solve_plain(samples, chosen, *how)
+    else:
+        model = checked_model(samples, harmonics, trend, noise)
+        solution = solve_periodic(model, harmonics == "auto", *how)
 
-    best = np.array([grid.least_squares])
-    rss = float(marginal.at(best)[1, 0])
-    fitted, start = _best_fit(marginal, epoch, grid.least_squares)
-
-    mixture, mode = None, grid.mode
-    if method == "grid":
-        joint = samples.in_user_units(epoch, *exact_draws(marginal, grid, sampling, bool(ngrid)))
+    grid, fitted, posterior = solution.grid, solution.fitted, solution.posterior
+    if posterior.mixture:
+        drawn = posterior.draws["frequency"], posterior.draws["period"]
+        frequency, period = ((x.mean(), x.std(ddof=1)) for x in drawn)
+    else:
         # A frequency of zero is singular, so has no probability.
         periods = 1 / np.where(grid.freqs > 0, grid.freqs, np.inf)
         frequency, period = grid.moments(grid.freqs), grid.moments(periods)
-    else:
-        if chosen:
-            from zerofreq.sinusoid.named_model import NamedModel
-
-            named = NamedModel(samples, epoch, (fmin, fmax), chosen)
-            mixture = Mixture([named.fit(_best_fit(marginal, epoch, mode)[0])], sampling)
-            joint = named_draws(mixture)
-        else:
-            mixture = Mixture([fit_peak(samples, best[0], (fmin, fmax), start)], sampling)
-            joint = samples.in_user_units(epoch, *model_draws(samples, best[0], mixture))
-        frequency, period = (
-            (x.mean(), x.std(ddof=1)) for x in (joint["frequency"], joint["period"])
-        )
-
     heaviest, *rivals = (Peak(*peak) for peak in grid.peaks(MAX_PEAKS))
     settings = {"fmin": fmin, "fmax": fmax, "ngrid": ngrid, "epoch": epoch, **vars(sampling)}
+    settings |= {"harmonics": harmonics, "trend": trend, "noise": noise}
     if chosen:
         settings["priors"] = describe(chosen)
     result = FrequencyEstimate(
@@ -127,12 +129,12 @@ def estimate_frequency(
         frequency_std=float(frequency[1]),
         period=float(period[0]),
         period_std=float(period[1]),
-        mode=mode,
+        mode=grid.mode,
         least_squares=grid.least_squares,
         coefficients=frozen([fitted[name] for name in ("offset", "cosine", "sine")]),
         residual_std=fitted["sigma"],
         peaks=(heaviest, *(peak for peak in rivals if peak.probability > MIN_PEAK_PROBABILITY)),
-        false_alarm=false_alarm(samples, rss, fmax - fmin),
+        false_alarm=solution.false_alarm,
         fmin=fmin,
         fmax=fmax,
         nyquist=0.5 / samples.lattice.step if samples.lattice else None,
@@ -140,24 +142,20 @@ def estimate_frequency(
         npoint=len(samples.t),
         quantiles=frozen(grid.quantiles(ndtr(SCORES))),
         time_unit=time_unit,
+        harmonics=solution.fit.model.harmonics,
+        harmonics_odds=solution.odds,
+        groups=samples.labels,
+        trend=int(trend),
+        noise=solution.fit.model.noise.colour,
+        log_evidence=solution.log_evidence,
         method=method,
         warnings=(),
         notes=notes,
         settings=plain(settings),
-        sampler=mixture.sample.report if mixture else None,
-        _posterior=SinusoidPosterior(samples, outline(grid), joint, mixture, chosen),
+        sampler=posterior.mixture.sample.report if posterior.mixture else None,
+        _posterior=posterior,
     )
-    return replace(result, warnings=tuple(judge(result, marginal, grid)))
-
-
-def _best_fit(marginal: Marginal, epoch: float, frequency: float) -> tuple[dict, dict]:
-    """Return the least-squares fit at one frequency, in the user's units and without units."""
-    samples, freqs = marginal.samples, np.array([frequency])
-    offset, wave = Regression(marginal.sums.at(freqs), samples).coefficients(np.zeros((3, 1)))
-    noise = math.sqrt(marginal.at(freqs)[1, 0] / marginal.dof)
-    named = samples.in_user_units(epoch, freqs, offset, wave, noise)
-    bare = {"offset": offset[0], "cosine": wave[0].real, "sine": wave[0].imag}
-    return {name: x.item() for name, x in named.items()}, bare | {"log_noise": math.log(noise)}
+    return replace(result, warnings=tuple(judge(result, solution)))
 
 
 def _search_range(
@@ -192,16 +190,3 @@ def _highest(samples: Samples) -> float:
         for index in np.flatnonzero(abs(window) > STRONG_ALIAS)[:1]:
             usual = max(usual, 2.5 * (usual / 2 + index * step))
     return float(min(usual, MAX_FREQUENCIES / 2 * step))
-
-
-def _tabulate(samples: Samples, fmin: float, fmax: float, ngrid: int | None) -> FourierSums:
-    needed = OVERSAMPLING * samples.span * (fmax - fmin)
-    count = needed if ngrid is None else require_count("ngrid", ngrid, 3)
-    if count > MAX_FREQUENCIES:
-        raise InputError(
-            f"The grid would have {count:.3g} frequencies, past the limit of "
-            f"{MAX_FREQUENCIES:.0e}. Search a narrower range, and check the unit of the times."
-        )
-    if ngrid is None:
-        return FourierSums.covering(samples, fmin, fmax)
-    return FourierSums.on_grid(samples, fmin, (fmax - fmin) / (ngrid - 1), ngrid)

@@ -23,6 +23,7 @@ ALWAYS_REFINED = 12
 TOLERANCE = 2e-8
 VARIANCE_TOLERANCE = 1e-6
 MAX_HALVINGS = 60
+MAX_FREQUENCIES = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,12 @@ class Grid:
         density = np.exp(relative, out=np.zeros_like(relative), where=relative > -100)
         return density / (density @ self._widths)
 
+    @property
+    def log_total(self) -> float:
+        """The log of the integral of ``exp(logp)``."""
+        top = self.logp.argmax()
+        return float(self.logp[top] - np.log(self.density[top]))
+
     @cached_property
     def masses(self) -> Array:
         """The probability of each frequency, by the trapezoid rule."""
@@ -53,14 +60,15 @@ class Grid:
         origin = values[self.masses.argmax()]
         offsets = values - origin
         mean = self.masses @ offsets
-        return float(origin + mean), float(np.sqrt(self.masses @ (offsets - mean) ** 2))
+        offsets -= mean
+        return float(origin + mean), float(np.sqrt(self.masses @ np.square(offsets, out=offsets)))
 
     def quantiles(self, probs: Array) -> Array:
         """Invert the cumulative distribution."""
         return np.interp(probs, self._cumulative, self.freqs)
 
-    def peaks(self, count: int) -> list[tuple[float, float]]:
-        """Return the top and the probability of the heaviest peaks, from valley to valley."""
+    def peaks(self, count: int) -> list[tuple[float, float, float]]:
+        """Return the top, probability and width of the heaviest peaks, from valley to valley."""
         falls = np.diff(self.density) < 0
         dips = np.flatnonzero(falls[:-1] & ~falls[1:]) + 1
         # Rounding makes dips between points that nearly coincide. A valley is wider.
@@ -68,20 +76,41 @@ class Grid:
         starts = np.append(0, dips[self.density[dips] <= sides.min(axis=0)])
         totals, ends = np.add.reduceat(self.masses, starts), np.append(starts[1:], len(self.freqs))
         heaviest = np.argpartition(-totals, min(count, len(totals) - 1))[:count]
-        tops = {i: starts[i] + self.logp[starts[i] : ends[i]].argmax() for i in heaviest}
-        found = [(float(self.freqs[top]), float(totals[i])) for i, top in tops.items()]
+        found = []
+        for i in heaviest[totals[heaviest] > 0]:
+            part = slice(starts[i], ends[i])
+            top = self.freqs[part][self.logp[part].argmax()]
+            shares, offsets = self.masses[part] / totals[i], self.freqs[part] - top
+            width = np.sqrt(shares @ (offsets - shares @ offsets) ** 2)
+            found.append((float(top), float(totals[i]), float(width)))
         return sorted(found, key=lambda peak: -peak[1])
 
     @cached_property
     def _widths(self) -> Array:
-        widths = np.gradient(self.freqs)
-        widths[[0, -1]] /= 2
+        widths = np.append(self._half_gaps, 0)
+        widths[1:] += self._half_gaps
         return widths
 
     @cached_property
+    def _half_gaps(self) -> Array:
+        return np.diff(self.freqs) / 2
+
+    @cached_property
     def _cumulative(self) -> Array:
-        areas = np.diff(self.freqs) * (self.density[1:] + self.density[:-1]) / 2
-        return np.append(0, areas.cumsum())
+        areas = np.zeros(len(self.freqs))
+        np.add(self.density[1:], self.density[:-1], out=areas[1:])
+        areas[1:] *= self._half_gaps
+        return np.cumsum(areas, out=areas)
+
+
+def require_affordable(count: float) -> float:
+    """Return a number of frequencies, unless it is past the limit."""
+    if count > MAX_FREQUENCIES:
+        raise InputError(
+            f"The grid would have {count:.3g} frequencies, past the limit of "
+            f"{MAX_FREQUENCIES:.0e}. Search a narrower range, and check the unit of the times."
+        )
+    return count
 
 
 def fixed_grid(marginal: Marginal) -> Grid:

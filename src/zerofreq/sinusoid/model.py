@@ -54,7 +54,7 @@ def fit_peak(
     margin = min(1e-3, (highest - lowest) / 4)
     start = {"drift": min(max(0.0, lowest + margin), highest - margin), **start}
     data = {
-        "fractions": (samples.times - centre_time(samples)) / samples.span,
+        "fractions": (samples.times - samples.centre) / samples.span,
         "angles": 2 * np.pi * peak * samples.times,
         "values": samples.values,
         "spreads": samples.weights**-0.5,
@@ -73,8 +73,3 @@ def fit_model(model: CompiledModel, data: Data, peak: float) -> Component:
         return Component(model, data, fit_laplace(density.curvature, density.start))
     except FitError as error:
         raise FitError(f'At the frequency {peak:g}, {error}. Use method="grid".') from None
-
-
-def centre_time(samples: Samples) -> float:
-    """Return the time at which the phase does not depend on the frequency, in ``times``."""
-    return float(samples.weights @ samples.times)

@@ -16,7 +16,7 @@ from zerofreq.inference.posterior import Component
 from zerofreq.results.extras import Extras
 from zerofreq.results.named_priors import Prior, between, value_of
 from zerofreq.results.variables import Standardized, free_variable
-from zerofreq.sinusoid.model import centre_time, fit_model, observe
+from zerofreq.sinusoid.model import fit_model, observe
 from zerofreq.sinusoid.samples import Samples
 from zerofreq.support.arrays import Array
 
@@ -71,7 +71,7 @@ class NamedModel:
 
     @property
     def _lever(self) -> float:
-        return self.samples.middle - self.epoch + centre_time(self.samples)
+        return self.samples.middle - self.epoch + self.samples.centre
 
     def _data(self, start: Mapping[str, float]) -> dict[str, Any]:
         samples, (low, high) = self.samples, self.limits

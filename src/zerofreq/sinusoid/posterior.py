@@ -10,7 +10,7 @@ from zerofreq.inference.nuts import CHAINS
 from zerofreq.inference.posterior import Mixture, Sampling
 from zerofreq.results.named_priors import Prior
 from zerofreq.sinusoid.grid import Grid
-from zerofreq.sinusoid.model import centre_time
+from zerofreq.sinusoid.periodic.fits import Fit
 from zerofreq.sinusoid.regression import Marginal, Regression
 from zerofreq.sinusoid.samples import Samples, quantities
 from zerofreq.support.arrays import Array
@@ -72,6 +72,19 @@ class SinusoidPosterior:
         return NamedModel(self.samples, estimate.epoch, (estimate.fmin, estimate.fmax), self.priors)
 
 
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a model gives. ``fit`` is its highest peak, and ``fitted`` the least squares there."""
+
+    grid: Grid
+    fit: Fit
+    fitted: dict[str, Any]
+    log_evidence: float
+    false_alarm: float
+    posterior: SinusoidPosterior
+    odds: tuple[Any, ...] = ()
+
+
 def exact_draws(marginal: Marginal, grid: Grid, sampling: Sampling, on_nodes: bool) -> tuple:
     """Draw the frequency, then the noise given that, then the coefficients given both."""
     rng, shape = np.random.default_rng(sampling.seed), (CHAINS, sampling.draws)
@@ -100,7 +113,7 @@ def model_draws(samples: Samples, peak: float, mixture: Mixture) -> tuple:
     """Turn the draws of the PyMC model into the same four."""
     draws = mixture.evaluate()
     shift = draws["drift"] / samples.span
-    turn = np.exp(2j * np.pi * shift * centre_time(samples))
+    turn = np.exp(2j * np.pi * shift * samples.centre)
     wave = (draws["cosine"] + 1j * draws["sine"]) * turn
     return peak + shift, draws["offset"], wave, np.exp(draws["log_noise"])
 

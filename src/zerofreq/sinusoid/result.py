@@ -1,16 +1,17 @@
 """The estimate of a frequency."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import ndtri
 
 from zerofreq.results.estimate import Estimate, Plots
 from zerofreq.results.registry import saved
+from zerofreq.sinusoid.periodic.harmonics import HarmonicsOdds
 from zerofreq.spectra.screening import FALSE_ALARM
 from zerofreq.support.arrays import Array
-from zerofreq.support.summary import Row, plus_minus, rounded
+from zerofreq.support.summary import Row, from_to, plus_minus, rounded
 
 # The exact quantiles are kept at these normal scores.
 SCORES = np.linspace(-6, 6, 1201)
@@ -19,10 +20,11 @@ SCORES = np.linspace(-6, 6, 1201)
 @saved
 @dataclass(frozen=True)
 class Peak:
-    """One mode of the exact posterior."""
+    """One mode of the exact posterior, with its own standard deviation if that is known."""
 
     frequency: float
     probability: float
+    std: float | None = None
 
 
 @saved
@@ -34,6 +36,9 @@ class FrequencyEstimate(Estimate):
     best fit, ``coefficients`` its offset, cosine and sine, and ``residual_std`` its noise, with
     n - 3 degrees of freedom, as a factor on the error bars if there are any. ``false_alarm`` is
     the chance that noise alone fits as well. ``nyquist`` is None for uneven times.
+
+    With more ``harmonics``, the amplitude and the phase are those of the first, and with
+    ``groups`` the offset is. ``log_evidence`` is ln p(y), by which ``compare`` ranks models.
     """
 
     frequency: float
@@ -53,12 +58,20 @@ class FrequencyEstimate(Estimate):
     npoint: int
     quantiles: Array
     time_unit: str = ""
+    harmonics: int = 1
+    harmonics_odds: tuple[HarmonicsOdds, ...] = ()
+    groups: tuple[str, ...] = ()
+    trend: int = 0
+    noise: str = "white"
+    log_evidence: float | None = None
 
     quantity: ClassVar[str] = "frequency"
 
     @property
     def title(self) -> str:
-        return "Frequency of a sinusoid"
+        return (
+            "Frequency of a sinusoid" if self.harmonics == 1 else "Frequency of a periodic signal"
+        )
 
     @property
     def has_signal(self) -> bool:
@@ -84,28 +97,78 @@ class FrequencyEstimate(Estimate):
 
     def _unit(self, name: str) -> str:
         per_time = self.time_unit and f"1/{self.time_unit}"
-        return {"frequency": per_time, "period": self.time_unit, "phase": "rad"}.get(name, "")
+        times = dict.fromkeys(["period", "red_time"], self.time_unit)
+        return {"frequency": per_time, "phase": "rad", **times}.get(name, "")
+
+    def _model(self) -> tuple[str, float] | None:
+        if self.log_evidence is None:
+            return None
+        options = [f"{self.harmonics} harmonics"] * (self.harmonics > 1)
+        options += [f"{len(self.groups)} groups"] * (len(self.groups) > 1)
+        options += [f"trend {self.trend}"] * bool(self.trend)
+        options += [f"{self.noise} noise"] * (self.noise != "white")
+        return " + ".join(options) or "sinusoid", self.log_evidence
+
+    def _in_peak(self, name: str) -> Array:
+        """Return the draws of a quantity within the heaviest peak, or all if that has none."""
+        draws, top = self._posterior.draws, self.peaks[0]
+        near = abs(draws["frequency"] - top.frequency) <= 6 * (top.std or np.inf)
+        return draws[name][near if near.sum() > 10 else near | True]
+
+    def _signal_rows(self) -> list[Row]:
+        def row(name: str, remark: str = "", label: str = "", part: Any = ...) -> Row:
+            drawn = self._in_peak(name)[:, part]
+            if name == "phase":  # other peaks may have cut the circle through this one
+                drawn = np.angle(
+                    np.exp(1j * drawn) / (mean := np.exp(1j * drawn).mean())
+                ) + np.angle(mean)
+            text = plus_minus(drawn.mean(), drawn.std(ddof=1), self._unit(name))
+            return Row(label or name, text, remark)
+
+        top, whole = self.peaks[0], (self.frequency, self.frequency_std)
+        is_split = self.method == "grid" and top.std and self.frequency_std > 1.1 * top.std
+        value, std = (top.frequency, top.std or 0.0) if is_split else whole
+        period = (1 / value, std / value**2) if is_split else (self.period, self.period_std)
+        remark = f"the highest peak, of probability {top.probability:.2g}" if is_split else ""
+        unit = self._unit("frequency")
+        rows = [
+            Row("frequency", plus_minus(value, std, unit), remark),
+            Row("95 % interval", from_to(self.interval(0.95), std, unit)),
+            Row("period", plus_minus(*period, self.time_unit)),
+            row("amplitude", "of the first harmonic" * (self.harmonics > 1)),
+            row("phase", f"at t = {self.epoch:.12g}"),
+        ]
+        for place, group in enumerate(self.groups if len(self.groups) > 1 else ()):
+            rows.append(row("offsets", "", f"offset of {group}", place))
+            rows.append(row("white_stds", "error bars and extra noise", f"noise of {group}", place))
+        if len(self.groups) < 2:
+            rows += map(row, ("offset", "sigma"))
+        if self.noise != "white":
+            rows.append(
+                row("red_std", "its sign alternates" * (self.noise == "blue"), "correlated noise")
+            )
+            rows.append(row("red_time", "", "its correlation time"))
+        rows.append(Row("least squares", rounded(self.least_squares, std / 10)))
+        if is_split:
+            rows.append(Row("mean of all peaks", plus_minus(*whole, unit), "far peaks widen the ±"))
+        return rows
 
     def _rows(self) -> list[Row]:
-        def row(name: str, remark: str = "") -> Row:
-            return Row(name, plus_minus(*self._moments(name), self._unit(name)), remark)
-
-        rows = [Row("frequency", "no clear signal")]
-        if self.has_signal:
-            widened = self.frequency_std > np.ptp(self.interval(0.95)) / 3
-            rows = [
-                row("frequency", "far peaks widen the ±" if widened else ""),
-                self._interval_row(),
-                *map(row, ("period", "amplitude")),
-                row("phase", f"at t = {self.epoch:.12g}"),
-                *map(row, ("offset", "sigma")),
-                Row("least squares", rounded(self.least_squares, self.frequency_std / 10)),
-            ]
+        rows = self._signal_rows() if self.has_signal else [Row("frequency", "no clear signal")]
         if len(self.peaks) > 1 or not self.has_signal:
             rows += [
                 Row(f"peak {rank}", f"{peak.frequency:.8g}", f"probability {peak.probability:.2g}")
                 for rank, peak in enumerate(self.peaks, 1)
             ]
+        rows += [
+            Row(
+                f"{x.harmonics} harmonics", f"{x.frequency:.8g}", f"probability {x.probability:.2g}"
+            )
+            for x in self.harmonics_odds
+            if x.probability > 0.005
+        ]
+        if model := self._model():
+            rows.append(Row("model", model[0], f"log evidence {model[1]:.1f}"))
         folding = self.nyquist and f"frequencies above {self.nyquist:.6g} fold back"
         return [
             *rows,
@@ -125,5 +188,6 @@ class FrequencyEstimate(Estimate):
 
     def _json_names(self) -> list[str]:
         names = """frequency frequency_std period period_std mode least_squares coefficients
-            residual_std amplitude phase epoch peaks has_signal false_alarm fmin fmax nyquist"""
+            residual_std amplitude phase epoch peaks has_signal false_alarm fmin fmax nyquist
+            harmonics harmonics_odds groups trend noise log_evidence"""
         return names.split()

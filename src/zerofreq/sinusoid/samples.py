@@ -12,18 +12,24 @@ from zerofreq.support.arrays import Array
 
 MIN_POINTS = 6
 MIN_TIMES = 4
+MAX_GROUPS = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Measurements ``y`` at times ``t``, with error bars ``sigma`` known up to a factor."""
+    """Measurements ``y`` at times ``t``, with error bars ``sigma`` known up to a factor.
+
+    ``group`` holds the place in ``labels`` of each point's instrument. Without those it is 0.
+    """
 
     t: Array
     y: Array
     sigma: Array
+    group: Any
+    labels: tuple[str, ...]
 
     @classmethod
-    def checked(cls, y: Any, t: Any, sigma: Any) -> "Samples":
+    def checked(cls, y: Any, t: Any, sigma: Any, groups: Any = None) -> "Samples":
         """Check the arguments of ``estimate_frequency``."""
         y = finite_vector("y", y)
         if len(y) < MIN_POINTS:
@@ -41,7 +47,8 @@ class Samples:
         order = np.argsort(t, kind="stable")
         if (count := np.count_nonzero(np.diff(t[order])) + 1) < MIN_TIMES:
             raise InputError(f"Too few distinct times: a sinusoid needs {MIN_TIMES}, got {count}.")
-        samples = cls(t[order], y[order], sigma[order])
+        group, labels = _numbered(groups, len(y))
+        samples = cls(t[order], y[order], sigma[order], group[order], labels)
         if samples.usual_determinant < 1e-11:
             raise InputError(
                 f"The error bar sigma[{sigma.argmin()}] is so much smaller than the others that "
@@ -78,6 +85,11 @@ class Samples:
         return relative / relative.sum()
 
     @cached_property
+    def centre(self) -> float:
+        """The one of ``times`` at which the phase does not depend on the frequency."""
+        return float(self.weights @ self.times)
+
+    @cached_property
     def usual_determinant(self) -> float:
         """The mean of ``|XᵀWX|`` for random phases. It is 1/4 if many points share the weight."""
         return float(1 - 3 * (self.weights**2).sum() + 2 * (self.weights**3).sum()) / 4
@@ -106,6 +118,23 @@ class Samples:
         wave = self.scale * wave * np.exp(2j * np.pi * freqs * (self.middle - epoch))
         sigma = noise * self.scale / (np.sqrt(self.weights.max()) * self.sigma.min())
         return quantities(freqs, self.level + self.scale * offset, wave, sigma)
+
+
+def _numbered(groups: Any, count: int) -> tuple[Any, tuple[str, ...]]:
+    """Number the groups in the order in which they first appear."""
+    if groups is None:
+        return np.zeros(count, int), ()
+    if (array := np.asarray(groups, object)).shape != (count,):
+        raise InputError(
+            f"groups must hold a label for each of the {count} points, got {array.shape}."
+        )
+    names = [f"{x:.15g}" if isinstance(x, float) else str(x) for x in array]
+    if missing := [i for i, name in enumerate(names) if name in ("", "nan", "None", "<NA>")]:
+        raise InputError(f"groups[{missing[0]}] has no label. Give it one, or leave the point out.")
+    places = {name: place for place, name in enumerate(dict.fromkeys(names))}
+    if len(places) > MAX_GROUPS:
+        raise InputError(f"There are {len(places)} groups, past the limit of {MAX_GROUPS}.")
+    return np.array([places[name] for name in names]), tuple(places)
 
 
 def quantities(freqs: Any, offset: Any, wave: Any, sigma: Any) -> dict:

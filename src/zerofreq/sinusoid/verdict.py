@@ -1,36 +1,23 @@
 """When not to trust a frequency."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import gammaln
 
 from zerofreq.errors import Caution
 from zerofreq.sinusoid.grid import Grid
-from zerofreq.sinusoid.regression import Marginal
+from zerofreq.sinusoid.periodic.alternatives import better_models
+from zerofreq.sinusoid.posterior import Solution
+from zerofreq.sinusoid.priors import ON_GRID
 from zerofreq.sinusoid.result import FrequencyEstimate
-from zerofreq.sinusoid.samples import Samples
 
 MAX_RIVALS = 0.025
-MAX_LAG_ONE = 0.2
+# Of the noise over the scatter of the data. Sums of squares cannot show much less.
+MIN_NOISE = 1e-6
+MIN_LAPLACE_WIDTH = 0.85
 
 
-def false_alarm(samples: Samples, rss: float, bandwidth: float) -> float:
-    """Return the chance that white noise leaves as little at some frequency.
-
-    This is the upper bound of Baluev, Mon. Not. R. Astron. Soc. 385, 1279 (2008).
-    """
-    count = len(samples.t)
-    times = samples.times - samples.weights @ samples.times
-    peaks = bandwidth * math.sqrt(4 * math.pi * (samples.weights @ times**2))
-    factor = math.exp(gammaln((count - 1) / 2) - gammaln((count - 2) / 2))
-    crossings = factor * peaks * rss ** ((count - 4) / 2) * math.sqrt(max(1 - rss, 0))
-    single = rss ** ((count - 3) / 2)
-    return -math.expm1(-crossings) + single * math.exp(-crossings)
-
-
-def judge(result: FrequencyEstimate, marginal: Marginal, grid: Grid) -> Iterator[Caution]:
+def judge(result: FrequencyEstimate, solution: Solution) -> Iterator[Caution]:
     """Yield the reasons to doubt the result."""
     if result.sampler:
         yield from result.sampler.cautions()
@@ -42,26 +29,51 @@ def judge(result: FrequencyEstimate, marginal: Marginal, grid: Grid) -> Iterator
         )
         return
     if (rivals := 1 - result.peaks[0].probability) > MAX_RIVALS:
-        effect = "The mean and its interval span them, so read the list of peaks"
+        effect = "The interval spans them, so read the list of peaks"
         if result.method != "grid":
             effect = f'{result.method} sees only the highest, so use method="grid"'
+        ratios = [max(x := peak.frequency / result.mode, 1 / x) for peak in result.peaks[1:2]]
+        advice = "Data at other times can tell them apart."
+        if result.harmonics > 1 and any(x > 1.5 and abs(x - round(x)) < 0.02 for x in ratios):
+            advice = 'One is a harmonic of the other, which harmonics="auto" weighs best.'
+        yield Caution(
+            "aliases", f"Rival peaks hold {rivals:.0%} of the probability. {effect}. {advice}"
+        )
+    yield from _check_odds(result)
+    yield from _check_grid(result, solution.grid)
+    # The grid knows no other priors, which may narrow the peak with good reason.
+    is_comparable = result.method == "laplace" and set(solution.posterior.priors) <= set(ON_GRID)
+    exact = result.peaks[0].std or 0.0
+    if is_comparable and result.frequency_std < MIN_LAPLACE_WIDTH * exact:
+        yield Caution(
+            "narrow-laplace",
+            f"The Laplace approximation has only {result.frequency_std / exact:.0%} of the exact "
+            'width of this peak. Use method="grid" or "nuts".',
+        )
+    if solution.fit.model.usual > MIN_NOISE:
+        is_auto = result.settings["harmonics"] == "auto"
+        yield from better_models(solution.fit, solution.log_evidence, result.false_alarm, is_auto)
+    elif result.residual_std * solution.fit.model.noise.unit < _rounding(solution):
+        yield Caution("no-noise", "The data have no noise, so the error is only that of rounding.")
+
+
+def _rounding(solution: Solution) -> float:
+    """Return the noise that rounding alone leaves. The plain sinusoid is computed more exactly."""
+    model, fit = solution.fit.model, solution.fit
+    if "waves" in solution.posterior.draws:
+        return 2 * MIN_NOISE * model.baseline.scatter
+    return 2e-12 * (1 + fit.frequency * model.samples.span) * model.baseline.scatter
+
+
+def _check_odds(result: FrequencyEstimate) -> Iterator[Caution]:
+    """The result is that of one number of harmonics. Others may prefer another frequency."""
+    others = [x for x in result.harmonics_odds if abs(x.frequency / result.mode - 1) > 0.1]
+    if (rivals := sum(odds.probability for odds in others)) > MAX_RIVALS:
+        best = max(others, key=lambda odds: odds.probability)
         yield Caution(
             "aliases",
-            f"Rival peaks hold {rivals:.0%} of the probability. {effect}. Data at other times "
-            "can tell them apart.",
-        )
-    yield from _check_grid(result, grid)
-    residuals = marginal.residuals(result.least_squares)
-    if (rss := residuals @ residuals) < marginal.rss_floor(result.least_squares):
-        yield Caution("no-noise", "The data have no noise, so the error is only that of rounding.")
-    elif (lag_one := residuals[1:] @ residuals[:-1] / rss) > max(
-        MAX_LAG_ONE, 3.5 / math.sqrt(len(residuals))
-    ):
-        yield Caution(
-            "correlated-residuals",
-            f"Successive residuals have a correlation of {lag_one:.2f}, but the model takes them "
-            "as independent, so the error may be too small. Look for a trend, harmonics or a "
-            "second signal.",
+            f"Other numbers of harmonics put {rivals:.0%} of the probability elsewhere, most on "
+            f"the period {1 / best.frequency:.8g}. More data can tell them apart.",
         )
 
 

@@ -1,7 +1,7 @@
 """A PyMC model of one long vector, whose cost lies in operations that NumPy already does well.
 
 ``CompiledModel`` would need a new compilation, of a Hessian with hundreds of terms, for each
-length. Here PyTensor runs the graph of the gradient as it is, and the Hessian is its difference.
+length. Here NumPy runs the graph of the gradient as it is, and the Hessian is its difference.
 """
 
 import math
@@ -24,25 +24,21 @@ SAME_PLACE = 1e-3
 
 
 class VectorModel:
-    """The log density of a model whose only free variable is an unconstrained vector of logs."""
+    """The log density of a model whose unconstrained variables are joined into one point."""
 
     def __init__(self, build: Callable[[], "pm.Model"]) -> None:
         import pytensor
-        from pytensor.compile.mode import Mode
         from pytensor.graph.replace import clone_replace
+
+        from zerofreq.inference.compiler.direct import as_numpy
 
         self._build = build
         with PYTENSOR_LOCK, compiler_settings():
             model = build()
-            (point,) = model.value_vars
             inputs = {shared: shared.type(shared.name) for shared in model.data_vars}
-            logp = clone_replace(model.logp(), inputs)
-            self._function = pytensor.function(
-                [point, *inputs.values()],
-                [logp, pytensor.grad(logp, point)],
-                mode=Mode(linker="py", optimizer="merge"),
-                on_unused_input="ignore",
-            )
+            point, pieces = _joined(model.value_vars)
+            logp = clone_replace(model.logp(), inputs | pieces, rebuild_strict=False)
+            self._function = as_numpy([point, *inputs.values()], [logp, pytensor.grad(logp, point)])
         self._name, self._data_names = point.name, [shared.name for shared in inputs]
 
     def slope(self, data: Data) -> Slope:
@@ -50,9 +46,7 @@ class VectorModel:
         arguments = [data[name] for name in self._data_names]
 
         def slope(point: Array) -> tuple[float, Array]:
-            # A PyTensor function keeps its arguments in itself, so serves one thread at a time.
-            with PYTENSOR_LOCK, np.errstate(all="ignore"):
-                logp, gradient = self._function(point, *arguments)
+            logp, gradient = self._function(point, *arguments)
             return float(logp), gradient
 
         return slope
@@ -67,6 +61,20 @@ class VectorModel:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return VectorModel, (self._build,)
+
+
+def _joined(values: list[Any]) -> tuple[Any, dict[Any, Any]]:
+    """Return one vector for all variables, and the piece of it that stands for each."""
+    import pytensor.tensor as pt
+
+    if len(values) == 1:
+        return values[0], {}
+    point, pieces, start = pt.dvector("point"), {}, 0
+    for value in values:
+        size = math.prod(value.type.shape)
+        part = point[start : start + size] if value.ndim else point[start]
+        pieces[value], start = pt.specify_shape(part, value.type.shape), start + size
+    return point, pieces
 
 
 class VectorDensity:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from zerofreq.errors import InputError
-from zerofreq.io.dates import ISO_DATE
 from zerofreq.io.source import Source, require_size, require_width
 from zerofreq.io.table import Table
 from zerofreq.io.text.rows import unique_names
@@ -40,12 +39,11 @@ def read(source: Source) -> list[Table]:
         else:
             table.columns[name] = np.full(len(column), np.nan)
             table.bad_cells[name] = str(column[0]) if len(column) else ""
-            if pa.types.is_temporal(item.type) or ISO_DATE.match(table.bad_cells[name]):
-                table.dates[name] = partial(_dates, column)
+            table.texts[name] = partial(_cells, column)
         for key in {b"unit", b"units"} & (item.metadata or {}).keys():
             table.units[name] = item.metadata[key].decode(errors="replace")
     return [table.with_means()]
 
 
-def _dates(column: Any, table: Table) -> Any:
+def _cells(column: Any, table: Table) -> Any:
     return column.to_numpy()

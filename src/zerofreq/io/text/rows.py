@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zerofreq.errors import Caution
-from zerofreq.io.dates import ISO_DATE
 from zerofreq.io.source import MAX_COLUMNS, MAX_LINE_BYTES, Source
 from zerofreq.io.table import Table, excerpt
 from zerofreq.io.text.bulk import parse_clean_chunk
@@ -108,10 +107,9 @@ class RowReader:
             notes=(*self.notes, *notes),
             lines=np.concatenate([np.empty(0, np.int64), *self._lines]),
             bad_cells={names[index]: cell for index, cell in self._bad_cells.items()},
-            dates={
+            texts={
                 names[index]: partial(_cells, self.source, self.dialect, index)
-                for index, cell in self._bad_cells.items()
-                if not self.numeric[index] and ISO_DATE.match(cell)
+                for index in self._bad_cells
             },
         )
 

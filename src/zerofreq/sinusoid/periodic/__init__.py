@@ -1,0 +1,1 @@
+"""The sinusoid with harmonics, instruments, a trend or correlated noise."""

@@ -1,0 +1,135 @@
+"""Which option, if any, would describe the data decisively better at the frequency that was found."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from zerofreq.errors import Caution
+from zerofreq.sinusoid.periodic.fits import Fit, Range, climb, fit_at
+from zerofreq.sinusoid.periodic.linear import Baseline, Periodic
+from zerofreq.sinusoid.periodic.noise import Noise
+from zerofreq.support.arrays import Array
+
+# Logs of Bayes factors: that which is decisive, and that by which a signal must beat plain noise.
+DECISIVE, CLEAR = 7.0, 3.0
+MAX_LAG_ONE = 0.2
+# An error bar that a better model moves by less than this factor is sound.
+MAX_WIDENING = 1.25
+# Beyond this many points, or this Bayes factor, a cheap look decides whether fits are worth it.
+MANY_POINTS, OVERWHELMING = 2000, 30.0
+INSTRUMENTS = "If the data come from several instruments, name them with groups (--group)."
+
+
+def better_models(
+    fit: Fit, log_evidence: float, false_alarm: float, is_auto: bool
+) -> Iterator[Caution]:
+    """Yield at most one warning, which names the option to use. ``log_evidence`` is the result's."""
+    model, residuals = fit.model, fit.residuals()
+    count = len(residuals)
+    lag_one = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
+    is_strong = false_alarm < math.exp(-OVERWHELMING)
+    found: list[tuple[float, Caution]] = []
+    if count < MANY_POINTS or not is_strong or _has_pattern(fit, residuals):
+        found += [*_with_harmonics(fit, is_auto), *_with_trend(fit, log_evidence)]
+    if not model.noise.is_correlated and (abs(lag_one) > 2 / math.sqrt(count) or not is_strong):
+        found += _with_colour(fit, log_evidence, lag_one)
+    if found:
+        yield max(found, key=lambda item: item[0])[1]
+    elif abs(lag_one) > max(MAX_LAG_ONE, 3.5 / math.sqrt(count)):
+        advice = "Look for a second signal." if model.noise.is_correlated else _use_red()
+        yield Caution(
+            "correlated-residuals",
+            f"Successive residuals have a correlation of {lag_one:.2f} that the model lacks, so the "
+            f"error may be too small. {advice}",
+        )
+
+
+def _use_red() -> str:
+    return f'Use noise="red" (--noise red). {INSTRUMENTS}'
+
+
+def _has_pattern(fit: Fit, residuals: Array) -> bool:
+    """Test the residuals for each of the first few harmonics of half the frequency, and a trend."""
+    model, samples = fit.model, fit.model.samples
+    weighted = residuals * np.sqrt(samples.weights / np.mean(residuals**2))
+    half, powers = model.phasors([fit.frequency / 2])[0], []
+    term = weighted * half
+    for _ in range(2 * model.harmonics + 4):
+        powers.append(abs(term.sum()) ** 2)
+        term *= half
+    scaled = 2 * samples.times / samples.span
+    powers += [3 * (weighted @ scaled) ** 2 / 2, 45 * (weighted @ scaled**2) ** 2 / 8]
+    return max(powers) > DECISIVE
+
+
+def _with_harmonics(fit: Fit, is_auto: bool) -> Iterator[tuple[float, Caution]]:
+    own = fit.model.harmonics
+    trials = [
+        (1, own + 1),
+        (1, own + 3),
+        (2, 2 * own),
+        (2, 2 * own + 2),
+        (2, 2 * own + 6),
+        (3, 3 * own + 3),
+    ]
+    gains = {1: -math.inf}
+    for divisor, count in [] if is_auto else trials:
+        if (model := replace(fit.model, harmonics=count)).spare >= count:
+            gain = _held(fit, model, fit.frequency / divisor) - _held(fit, fit.model, fit.frequency)
+            gains[divisor] = max(gains.get(divisor, -math.inf), gain - math.log(divisor))
+    if gains[divisor := max(gains, key=gains.__getitem__)] > DECISIVE:
+        period = f" The period may be {divisor} times as long." if divisor > 1 else ""
+        text = (
+            f"More harmonics fit decisively better, so the signal is not of this shape.{period} "
+            'Use harmonics="auto" (--harmonics auto).'
+        )
+        yield gains[divisor], Caution("harmonics", text)
+
+
+def _held(fit: Fit, model: Periodic, frequency: float) -> float:
+    """Return the evidence of a model at a frequency, under the noise of a fit."""
+    covariance = model.noise.covariance(fit.shape.mean)
+    gram = model.grams([frequency], [covariance])[0, 0]
+    return float(model.calibrated(gram).log_evidence(gram, covariance.log_det))
+
+
+def _with_trend(fit: Fit, log_evidence: float) -> Iterator[tuple[float, Caution]]:
+    base = _held(fit, fit.model, fit.frequency)
+    for degree in fit.model.baseline.trend + np.array([1, 2]):
+        model = replace(fit.model, baseline=Baseline(fit.model.samples, int(degree)))
+        if model.spare < 2 or not model.baseline.leaves_scatter:
+            return
+        with_signal = _held(fit, model, fit.frequency) - base
+        without = _held(fit, replace(model, harmonics=0), 0.0) + fit.log_volume - log_evidence
+        if max(with_signal - DECISIVE, without) > 0:
+            effect = (
+                "explains the data without any signal" if without > 0 else "fits decisively better"
+            )
+            text = f"A trend {effect}. Use trend={degree} (--trend {degree}). {INSTRUMENTS}"
+            yield max(with_signal, without), Caution("trend", text)
+
+
+def _with_colour(fit: Fit, log_evidence: float, lag_one: float) -> Iterator[tuple[float, Caution]]:
+    samples = fit.model.samples
+    for colour in ["red", "blue"] if samples.lattice else ["red"]:
+        model = replace(fit.model, noise=Noise(samples, colour))
+        if model.spare < 2:
+            return
+        without = fit_at(replace(model, harmonics=0)).log_evidence - log_evidence
+        coloured = fit_at(model, fit.frequency)
+        gain = coloured.log_evidence - fit.log_evidence
+        if without > max(gain, 0) - CLEAR:
+            text = "Correlated noise explains the data about as well without any signal."
+        elif gain > CLEAR:
+            around = Range(fit.frequency / 2, 2 * fit.frequency)
+            white, red = (climb(one, fit.frequency, around).width for one in (fit, coloured))
+            if red < MAX_WIDENING * white and (gain < DECISIVE or abs(lag_one) < MAX_LAG_ONE):
+                continue
+            text = (
+                f"The noise is correlated, which makes the error {red / white:.2g} times this one."
+            )
+        else:
+            continue
+        yield max(gain, without), Caution("correlated-residuals", f"{text} {_use_red()}")
