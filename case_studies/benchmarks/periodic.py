@@ -1,4 +1,4 @@
-"""The options of the frequency: false claims, coverage, false warnings, and speed beside astropy."""
+"""The options of the frequency: false claims, coverage, and speed beside astropy."""
 
 import sys
 import time

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, linalg, ndimage, optimize, signal, stats
 from scipy.interpolate import BSpline
+from scipy.signal import lfilter
 
 import zerofreq as zf
 from zerofreq.splines.basis import Basis
@@ -264,3 +265,18 @@ def test_whole_numbers_may_cancel_at_the_nyquist_frequency():
     y = np.random.default_rng(7).integers(0, 2, 64)
     assert y[::2].sum() == y[1::2].sum()
     assert "poor-fit" not in codes(zf.fit_spline_acf(y))
+
+
+def test_the_band_holds_a_damped_cycle():
+    denominator, lags = [1, -1.9 * np.cos(2 * np.pi / 11), 0.95**2], [0, 11, 22, 44]
+    response = lfilter([1], denominator, np.eye(1, 3000)[0])
+    true = np.array([response[lag:] @ response[: 3000 - lag] for lag in lags])
+    series = lfilter([1], denominator, np.random.default_rng(0).standard_normal((20, 1500)))[
+        :, 500:
+    ]
+    fits = [zf.fit_spline_acf(y, draws=250) for y in series]
+    bands = [fit.acf_band(lags) for fit in fits]
+    assert sum((low < true) & (true < high) for low, high in bands).min() >= 17
+    assert min(fit.resolved_lag for fit in fits) > 44
+    coarse = zf.fit_spline_acf(series[0], knots=[-0.05, 0, 0.05, 0.1, 0.15, 0.3, 0.5, 0.7])
+    assert "poor-fit" in [caution.code for caution in coarse.warnings]

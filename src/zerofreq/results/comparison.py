@@ -91,7 +91,8 @@ class Comparison(_Judged):
                 sentences.append(f"But the sampler had trouble: see the warnings of {label}.")
         best = self.log_evidences.get(self.reference, 0.0)
         odds = [
-            f"The data favour {self.reference} over {label} by a log Bayes factor of {best - log:.1f}."
+            f"The data favour {self.reference} over {label} by a log Bayes factor "
+            f"of {best - log:.1f}."
             for label, log in self.log_evidences.items()
             if label != self.reference
         ]

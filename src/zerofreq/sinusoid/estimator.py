@@ -114,7 +114,7 @@ def estimate_frequency(
     grid, fitted, posterior = solution.grid, solution.fitted, solution.posterior
     if posterior.mixture:
         drawn = posterior.draws["frequency"], posterior.draws["period"]
-        frequency, period = ((x.mean(), x.std(ddof=1)) for x in drawn)
+        frequency, period = ((float(x.mean()), float(x.std(ddof=1))) for x in drawn)
     else:
         # A frequency of zero is singular, so has no probability.
         periods = 1 / np.where(grid.freqs > 0, grid.freqs, np.inf)

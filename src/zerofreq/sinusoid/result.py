@@ -15,6 +15,7 @@ from zerofreq.support.summary import Row, from_to, plus_minus, rounded
 
 # The exact quantiles are kept at these normal scores.
 SCORES = np.linspace(-6, 6, 1201)
+MAX_RIVALS = 0.025
 
 
 @saved
@@ -100,6 +101,25 @@ class FrequencyEstimate(Estimate):
         times = dict.fromkeys(["period", "red_time"], self.time_unit)
         return {"frequency": per_time, "phase": "rad", **times}.get(name, "")
 
+    def _moments(self, name: str) -> tuple[float, float]:
+        """Faint, far peaks are left out, lest they pass for a difference between methods."""
+        top = self.peaks[0]
+        if name in ("frequency", "period") and self._is_split and top.probability > 1 - MAX_RIVALS:
+            return self._top(name)
+        return super()._moments(name)
+
+    @property
+    def _is_split(self) -> bool:
+        """Whether other peaks than the highest widen the standard deviation."""
+        return self.method == "grid" and self.frequency_std > 1.1 * (self.peaks[0].std or np.inf)
+
+    def _top(self, name: str) -> tuple[float, float]:
+        """Return the frequency or the period of the highest peak, with its own width."""
+        if not self._is_split:
+            return super()._moments(name)
+        value, std = self.peaks[0].frequency, self.peaks[0].std or 0.0
+        return (value, std) if name == "frequency" else (1 / value, std / value**2)
+
     def _model(self) -> tuple[str, float] | None:
         if self.log_evidence is None:
             return None
@@ -126,9 +146,7 @@ class FrequencyEstimate(Estimate):
             return Row(label or name, text, remark)
 
         top, whole = self.peaks[0], (self.frequency, self.frequency_std)
-        is_split = self.method == "grid" and top.std and self.frequency_std > 1.1 * top.std
-        value, std = (top.frequency, top.std or 0.0) if is_split else whole
-        period = (1 / value, std / value**2) if is_split else (self.period, self.period_std)
+        is_split, (value, std), period = self._is_split, self._top("frequency"), self._top("period")
         remark = f"the highest peak, of probability {top.probability:.2g}" if is_split else ""
         unit = self._unit("frequency")
         rows = [

@@ -9,9 +9,8 @@ from zerofreq.sinusoid.grid import Grid
 from zerofreq.sinusoid.periodic.alternatives import better_models
 from zerofreq.sinusoid.posterior import Solution
 from zerofreq.sinusoid.priors import ON_GRID
-from zerofreq.sinusoid.result import FrequencyEstimate
+from zerofreq.sinusoid.result import MAX_RIVALS, FrequencyEstimate
 
-MAX_RIVALS = 0.025
 # Of the noise over the scatter of the data. Sums of squares cannot show much less.
 MIN_NOISE = 1e-6
 MIN_LAPLACE_WIDTH = 0.85

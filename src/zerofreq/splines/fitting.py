@@ -34,8 +34,12 @@ def choose_basis(series: Series, degree: int) -> tuple[Basis, Component]:
     while True:
         basis = Basis(knots.with_mirrors(edges, degree), degree, series.step)
         fit = fit_whittle(series, basis)
-        ratios = fit.data["amplitudes"] / (fit.data["design"] @ np.exp(fit.laplace.mean))
-        finer = knots.halve_misfits(edges, fit.data["freqs"], ratios, fit.data["shapes"])
+        freqs, shapes = fit.data["freqs"], fit.data["shapes"]
+        fitted = fit.data["design"] @ np.exp(fit.laplace.mean)
+        ratios = fit.data["amplitudes"] / fitted
+        finer = knots.halve_misfits(edges, freqs, ratios, shapes)
+        finer = np.union1d(finer, knots.reach_slow(edges, freqs, ratios, shapes))
+        finer = np.union1d(finer, knots.halve_peaks(edges, freqs, fitted, shapes))
         if len(finer) == len(edges):
             return basis, fit
         edges = finer

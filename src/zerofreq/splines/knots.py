@@ -16,6 +16,7 @@ MIN_POINTS = 3
 FIRST_SHARE = 1 / 3
 CHANGE_PVALUE = 1e-3
 RISE_PVALUE = 3e-3
+SLOW_PVALUE = 0.02
 MAX_CHANGE = 1.3
 GROWTH = 1.6
 # As shares of the band. Short series show no change, though there may be one.
@@ -25,6 +26,8 @@ WIDEST = 1 / 6
 SPLIT_PVALUE = 1e-3
 PARTS = 6
 MAX_EDGES = 60
+# An interval with this share of the variance is halved, if the log changes this much nearby.
+MAX_SHARE, MAX_SLOPE = 0.08, 0.7
 # Beyond the usual spacing of uneven times, only a few close pairs see the spectrum.
 FAR_GROWTH = 3.0
 
@@ -60,6 +63,38 @@ def halve_misfits(edges: Array, freqs: Array, ratios: Array, shapes: Array) -> A
             totals, means = binned(starts, shapes[inside], ratios[inside])
             if gamma_pvalue(means, totals, PARTS - 1) < SPLIT_PVALUE:
                 added.append((low + high) / 2)
+    return np.union1d(edges, added[: max(0, MAX_EDGES - len(edges))])
+
+
+def reach_slow(edges: Array, freqs: Array, ratios: Array, shapes: Array) -> Array:
+    """Add edges towards zero if the lowest frequencies, together, hint at more power than a fit.
+
+    A mere hint will do, since all that these edges cost is a wider interval.
+    """
+    count = int(freqs.searchsorted(edges[1] / GROWTH))
+    chances = special.gammaincc(shapes[:count].cumsum(), (shapes * ratios)[:count].cumsum())
+    if not count or chances.min() > SLOW_PVALUE:
+        return edges
+    first = max(freqs[chances.argmin()] / 2, 2 * freqs[0])
+    steps = int(np.ceil(np.log(edges[1] / first) / np.log(GROWTH)))
+    return np.union1d(edges, np.geomspace(first, edges[1], max(steps, 0), endpoint=False))
+
+
+def halve_peaks(edges: Array, freqs: Array, fitted: Array, shapes: Array) -> Array:
+    """Halve the intervals around peaks that hold much of the variance, if they have the data.
+
+    A peak that is fitted too wide passes a test of fit, yet makes the ACF decay too soon.
+    """
+    starts = freqs.searchsorted(edges)
+    powers = np.diff(np.append(0, (shapes * fitted).cumsum())[starts])
+    logs = np.log(np.interp(edges, freqs, fitted))
+    slopes = np.pad(abs(np.diff(logs)), 1, "edge")
+    is_steep = np.max([slopes[:-2], slopes[1:-1], slopes[2:]], axis=0) > MAX_SLOPE
+    is_heavy = powers > MAX_SHARE * powers.sum()
+    # The peak at zero has its own rule, as more knots there cost the integral its precision.
+    is_apart = np.arange(len(powers)) + 1 >= np.flatnonzero(np.append(np.diff(logs) > 0, True))[0]
+    chosen = is_steep & is_heavy & is_apart & (np.diff(starts) >= MIN_POINTS)
+    added = (edges[:-1] + np.diff(edges) / 2)[chosen]
     return np.union1d(edges, added[: max(0, MAX_EDGES - len(edges))])
 
 

@@ -53,6 +53,15 @@ class SplineEstimate(Estimate):
         """The integrated correlation time: the integral over F times the variance."""
         return self.acint / (self.prefactor * self.variance)
 
+    @property
+    def resolved_lag(self) -> float:
+        """The lag up to which the splines that shape the ACF are narrow enough to follow it."""
+        widths = (self.knots[self.degree + 1 :] - self.knots[: -self.degree - 1]) / (
+            self.degree + 1
+        )
+        noise = self.coefficients**2 / widths  # what each adds to the variance of a sample ACF
+        return float(0.5 / np.exp(np.average(np.log(widths), weights=noise)))
+
     def acf(self, lags: Any) -> Array:
         """Return the autocovariance at lags in units of time. The prefactor is not in it."""
         return self._acf_design(lags) @ self.coefficients
@@ -102,9 +111,7 @@ class SplineEstimate(Estimate):
             Row("integrated corr. time", plus_minus(*corrtime)),
             Row("data", f"{self.nseq} × {self.nstep} steps {spacing}"),
             Row("splines", f"{len(self.coefficients)} of degree {self.degree}"),
-            Row(
-                "ACF resolved up to lag", f"{0.5 / np.diff(self.knots).min():.3g} {self.time_unit}"
-            ),
+            Row("ACF resolved up to lag", f"{self.resolved_lag:.3g} {self.time_unit}"),
             Row("likelihood", f"{self.likelihood}, by {self.method}"),
         ]
 

@@ -1,6 +1,7 @@
 """When not to trust a spline fit."""
 
 from collections.abc import Iterator
+from itertools import chain, islice
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from zerofreq.splines.series import Series
 MAX_RELATIVE_ERROR = 0.35
 MISFIT_PVALUE = 1e-4
 BINS = 64
+MAX_ACF_ZSCORE = 4.5
 
 
 def judge(result: SplineEstimate, series: Series) -> Iterator[Caution]:
@@ -34,7 +36,7 @@ def judge(result: SplineEstimate, series: Series) -> Iterator[Caution]:
         )
     if series.is_even:
         yield from pilot.warnings
-        yield from _poor_fit(result, series)
+        yield from islice(chain(_poor_fit(result, series), _missed_lags(result, series)), 1)
 
 
 def _poor_fit(result: SplineEstimate, series: Series) -> Iterator[Caution]:
@@ -56,4 +58,22 @@ def _poor_fit(result: SplineEstimate, series: Series) -> Iterator[Caution]:
             "poor-fit",
             f"The splines miss the spectrum, most near the frequency {pilot.freqs[worst]:.3g}. "
             "Put more knots there, or use a higher degree.",
+        )
+
+
+def _missed_lags(result: SplineEstimate, series: Series) -> Iterator[Caution]:
+    """Compare the sample ACF with the fit, in units of Bartlett's error at long lags."""
+    count, step = result.nstep, series.pilot.timestep
+    lags = np.arange(min(count // 4, int(4 * result.resolved_lag / step)) + 1)
+    power = (abs(np.fft.rfft(series.values * series.scale, 2 * count)) ** 2).mean(axis=0)
+    sample, fitted = np.fft.irfft(power)[lags] / (count - lags), result.acf(lags * step)
+    # At short lags the variance is up to twice this. Removing the mean lowers the whole ACF.
+    errors = np.sqrt((2 * fitted @ fitted - fitted[0] ** 2) / (result.nseq * (count - lags)))
+    lost = series.unknown_mean * 2 * result.acint / (result.prefactor * count * step)
+    scores = abs(sample + lost - fitted) / np.hypot(errors, lost / 2)
+    if scores[worst := scores.argmax()] > MAX_ACF_ZSCORE:
+        yield Caution(
+            "poor-fit",
+            f"At the lag {worst * step:.3g}, the fitted ACF is {fitted[worst]:.3g} and that of the "
+            f"sample {sample[worst]:.3g}. Put more knots around the peaks of the spectrum.",
         )

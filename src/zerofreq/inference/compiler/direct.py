@@ -48,7 +48,7 @@ def _callable(node: Any) -> Callable[..., Sequence[Any]]:
     op = node.op
     if isinstance(op, DimShuffle):
         order = [*op.shuffle, *op.drop]
-        index = tuple(None if axis == "x" else slice(None) for axis in op.new_order)
+        index: Any = tuple(None if axis == "x" else slice(None) for axis in op.new_order)
         index += (0,) * len(op.drop) + (...,)
         return lambda x: (x.transpose(order)[index],)
     # Whole numbers are left to PyTensor, whose rules for their types differ from NumPy's.

@@ -37,6 +37,9 @@ class VectorModel:
             model = build()
             inputs = {shared: shared.type(shared.name) for shared in model.data_vars}
             point, pieces = _joined(model.value_vars)
+            pieces |= {
+                x: pytensor.tensor.constant(x.get_value()) for x in model.dim_lengths.values()
+            }
             logp = clone_replace(model.logp(), inputs | pieces, rebuild_strict=False)
             self._function = as_numpy([point, *inputs.values()], [logp, pytensor.grad(logp, point)])
         self._name, self._data_names = point.name, [shared.name for shared in inputs]

@@ -1,4 +1,4 @@
-"""Which option, if any, would describe the data decisively better at the frequency that was found."""
+"""Which option, if any, describes the data decisively better at the frequency that was found."""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ INSTRUMENTS = "If the data come from several instruments, name them with groups 
 def better_models(
     fit: Fit, log_evidence: float, false_alarm: float, is_auto: bool
 ) -> Iterator[Caution]:
-    """Yield at most one warning, which names the option to use. ``log_evidence`` is the result's."""
+    """Yield at most one warning, with the option to use. ``log_evidence`` is the result's."""
     model, residuals = fit.model, fit.residuals()
     count = len(residuals)
     lag_one = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
@@ -41,8 +41,8 @@ def better_models(
         advice = "Look for a second signal." if model.noise.is_correlated else _use_red()
         yield Caution(
             "correlated-residuals",
-            f"Successive residuals have a correlation of {lag_one:.2f} that the model lacks, so the "
-            f"error may be too small. {advice}",
+            f"Successive residuals have a correlation of {lag_one:.2f} that the model lacks, so "
+            f"the error may be too small. {advice}",
         )
 
 

@@ -133,7 +133,7 @@ class Periodic:
         return max(1, CHUNK_VALUES // ((self.size + 1) * len(self.samples.t)))
 
     def factors(self, grams: Array, rounding: float = ROUNDING) -> Array:
-        """Return the Cholesky factors, in units of the priors. The last entry is the root of the RSS."""
+        """Return the Cholesky factors, in units of the priors. Each ends in the root of the RSS."""
         scales = np.append(self.widths, 1)
         scaled, index = grams * np.outer(scales, scales), np.arange(self.size + 1)
         sizes = rounding * np.maximum(scaled[..., index, index], scales**2 * grams[..., :1, 0])

@@ -14,7 +14,7 @@ from zerofreq.sinusoid.periodic.harmonics import HarmonicsOdds, choose_harmonics
 from zerofreq.sinusoid.periodic.linear import Periodic
 from zerofreq.sinusoid.periodic.noise import Noise
 from zerofreq.sinusoid.periodic.search import Search, search
-from zerofreq.sinusoid.posterior import Solution, SinusoidPosterior, outline
+from zerofreq.sinusoid.posterior import SinusoidPosterior, Solution, outline
 from zerofreq.sinusoid.samples import Samples, quantities
 from zerofreq.support.arrays import Array
 
@@ -62,12 +62,12 @@ def solve_periodic(
         mixture = Mixture([peak.fit()], sampling)
         free = peak.draws(mixture)
     draws = _derived(best.model, free, epoch) | free
-    fitted = _derived(best.model, _least_squares(best, grid.least_squares), epoch)
+    single = _derived(best.model, _least_squares(best, grid.least_squares), epoch)
     posterior = PeriodicPosterior(
         model.samples, outline(grid), draws, mixture, {}, best.model, searched
     )
     false_alarm = math.exp(min(0.0, found.log_null - grid.log_total))
-    fitted = {name: x.item() for name, x in fitted.items() if x.ndim == 2}
+    fitted = {name: x.item() for name, x in single.items() if x.ndim == 2}
     return Solution(grid, best, fitted, grid.log_total, false_alarm, posterior, odds)
 
 
@@ -110,7 +110,7 @@ def _derived(model: Periodic, free: dict[str, Array], epoch: float) -> dict[str,
     waves = free["waves"][..., :count] + 1j * free["waves"][..., count:]
     turn = np.exp(2j * np.pi * free["frequency"] * (samples.middle - epoch + samples.centre))
     level = white = np.exp(free["log_noise"])
-    more = {"amplitudes": abs(waves)} if count > 1 else {}
+    more: dict[str, Any] = {"amplitudes": abs(waves)} if count > 1 else {}
     if noise.is_correlated:
         share, rest, time = noise.correlation(np.moveaxis(free["noise_shape"], -1, 0))
         white, more = (

@@ -15,7 +15,7 @@ SOLVED_VALUES = 2**18
 
 
 def scan(model: Periodic, covariance: Covariance, freqs: Array) -> Array:
-    """Return ln p(y | frequency, shape). Rounding blunts peaks that leave under 1e-7 unexplained."""
+    """Return ln p(y | frequency, shape). Rounding blunts a peak that leaves under 1e-7."""
     grams = (_directly if model.noise.is_correlated else _by_transform)(model, covariance, freqs)
     rounding = 10 * model.size * PRECISION
     return np.concatenate([model.log_evidence(x, covariance.log_det, rounding) for x in grams])

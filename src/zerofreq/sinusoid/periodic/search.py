@@ -39,7 +39,7 @@ FEW_POINTS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """``best`` is the heaviest peak. ``terms`` hold, by frequency, the weight of each of ``shapes``."""
+    """``best`` is the heaviest peak. ``terms`` weigh the ``shapes``, by frequency."""
 
     best: Fit
     grid: Grid
@@ -103,7 +103,7 @@ def search(model: Periodic, searched: Range, ngrid: int | None, start: Fit | Non
             [peak.frequency - reach, peak.frequency + reach], searched.low, searched.high
         )
         inside = (ends[0] <= freqs) & (freqs <= ends[1])
-        near = freqs[inside] if ngrid else np.linspace(*ends, WINDOW_POINTS)
+        near = freqs[inside] if ngrid else np.linspace(ends[0], ends[1], WINDOW_POINTS)
         if not len(near):
             continue
         if rank < major:
