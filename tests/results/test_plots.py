@@ -16,6 +16,7 @@ def result(ar1):
     ("kind", "unit"),
     [
         ("spectrum", "[1/ps]"),
+        ("whole_spectrum", "[1/ps]"),
         ("posterior", " s]"),
         ("running_integral", "[ps]"),
         ("residuals", "score"),
@@ -44,6 +45,6 @@ def test_the_posterior_density_integrates_to_one(result):
 
 
 def test_the_overview_has_every_plot(result):
-    assert len(result.plot()) == 7
+    assert len(result.plot()) == 8
     with pytest.raises(zf.InputError, match="Known are spectrum"):
         result.plot("acf")

@@ -13,7 +13,7 @@ import zerofreq as zf
 from zerofreq.cli import options
 from zerofreq.errors import InputError
 from zerofreq.support.files import check_destination
-from zerofreq.support.summary import printable
+from zerofreq.support.summary import advice_text, printable
 
 
 @dataclass(frozen=True)
@@ -56,14 +56,17 @@ class Output:
         comparison = zf.compare(*results) if len(results) > 1 else None
         result = comparison.estimates[comparison.reference] if comparison else results[0]
         try:
+            advice = [*dict.fromkeys(text for item in results for text in item._advice())]
             if self.as_json:
                 compared = {"comparison": comparison.to_dict()} if comparison else {}
                 print_json(result.to_dict() | compared)
+                print_remarks(advice)
             else:
-                print(result._text())
-                if comparison:
-                    print(comparison)
-            print_remarks(text for item in results for text in item._remarks())
+                print(result._lead_text())
+                print_remarks([f"\n{advice_text(advice)}"] if advice else [])
+                for text in filter(None, [result._rest_text(), comparison and str(comparison)]):
+                    print(f"\n{text}")
+            print_remarks(text for item in results for text in item._note_lines())
         finally:  # the reader of a pipe, such as head, may have left
             if self.save:
                 result.save(self.save)
@@ -77,7 +80,7 @@ def print_json(content: dict[str, Any]) -> None:
 
 
 def print_remarks(remarks: Iterable[str]) -> None:
-    """Print each note and warning once, below the result."""
+    """Print each note or warning once, below what has been printed so far."""
     sys.stdout.flush()
     for remark in dict.fromkeys(remarks):
         print(printable(remark), file=sys.stderr)

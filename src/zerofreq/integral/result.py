@@ -21,6 +21,7 @@ MAX_ZSCORE = 2.0
 # Simulation shows where the default's intervals begin to miss: see docs/benchmarks.md.
 MAX_DEFAULT_ZSCORE = 5.0
 MAX_LEAKAGE = 0.05
+MIN_LISTED_WEIGHT = 0.05
 # The error falls as this power of the length: under 1/2, since more data also lower the cutoff.
 ERROR_DECAY = 0.46
 NAMED_ERROR_DECAY = 0.4
@@ -171,7 +172,7 @@ class AcintEstimate(Estimate):
         return [Row(self._label("acint"), figure), self._interval_row()]
 
     def _rows(self) -> list[Row]:
-        spectrum, time = self.spectrum, self.spectrum.time_unit
+        time = self.spectrum.time_unit
         rows = [
             *self._headline(),
             Row(
@@ -179,34 +180,35 @@ class AcintEstimate(Estimate):
             ),
         ]
         if self.corrtime_exp is not None and self.corrtime_exp_std is not None:
-            tau, duration = self.corrtime_exp, spectrum.nstep * spectrum.timestep
+            figure = plus_minus(self.corrtime_exp, self.corrtime_exp_std, time)
+            rows.append(Row("exponential corr. time", figure))
+        return rows
+
+    def _input_rows(self) -> list[Row]:
+        spectrum = self.spectrum
+        size = f"{spectrum.nseq} × {spectrum.nstep} steps"
+        return [Row("data", f"{size} of {spectrum.timestep:g} {spectrum.time_unit}")]
+
+    def _diagnostic_rows(self) -> list[Row]:
+        spectrum, time, rows = self.spectrum, self.spectrum.time_unit, []
+        if (tau := self.corrtime_exp) is not None:
+            step, duration = spectrum.timestep, spectrum.nstep * spectrum.timestep
             rows += [
-                Row("exponential corr. time", plus_minus(tau, self.corrtime_exp_std, time)),
                 Row(
                     "simulated time", f"{duration:.3g} {time}", f"target > {20 * math.pi * tau:.3g}"
                 ),
-                Row(
-                    "time step",
-                    f"{spectrum.timestep:.3g} {time}",
-                    f"target < {math.pi * tau / 10:.3g}",
-                ),
+                Row("time step", f"{step:.3g} {time}", f"target < {math.pi * tau / 10:.3g}"),
             ]
+        most = f"target < {self._max_zscore:g}"
         return [
             *rows,
-            Row(
-                "data", f"{spectrum.nseq} × {spectrum.nstep} steps of {spectrum.timestep:g} {time}"
-            ),
-            *self._model_rows(),
             *self._default_rows(),
             *self._particle_rows(),
             Row("cutoff frequency", f"{self.fcut:.3g} {'/' + time if time else ''}"),
             Row("points in the fit", f"{self.neff:.1f}", f"target > {self.neff_target:.0f}"),
-            Row("cost Z-score", f"{self.cost_zscore:.2f}", f"target < {self._max_zscore:g}"),
-            Row(
-                "criterion Z-score",
-                f"{self.criterion_zscore:.2f}",
-                f"target < {self._max_zscore:g}",
-            ),
+            Row("cost Z-score", f"{self.cost_zscore:.2f}", most),
+            Row("criterion Z-score", f"{self.criterion_zscore:.2f}", most),
+            *self._model_rows(),
         ]
 
     def _default_rows(self) -> list[Row]:
@@ -235,6 +237,7 @@ class AcintEstimate(Estimate):
         return [Row("models", f"{len(self.models)} averaged, by {self.method}")] + [
             Row(f"  {one.name}", plus_minus(one.acint, one.acint_std), f"weight {one.weight:.2f}")
             for one in self.models
+            if one.weight >= MIN_LISTED_WEIGHT or not self._is_default
         ]
 
     def _plots(self) -> Plots:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self, TypeVar
 
 from zerofreq.results.estimate import Estimate
-from zerofreq.support.summary import html_table, text_table
+from zerofreq.support.summary import advice_text, html_table, printable, text_table
 
 Member = TypeVar("Member", bound=Estimate)
 
@@ -50,13 +50,17 @@ class Collection(Mapping[str, Member]):
         save_collection(self, path)
 
     def __repr__(self) -> str:
-        return "\n".join([self._text(), *self._remarks()])
+        parts = self._lead_text(), advice_text(self._advice()), "\n".join(self._note_lines())
+        return printable("\n\n".join(filter(None, parts)))
 
     def _repr_html_(self) -> str:
-        return html_table(self.title, self._lines(), self._remarks())
+        return html_table(self.title, self._lines(), [*self._advice(), *self._note_lines()])
 
-    def _text(self) -> str:
+    def _lead_text(self) -> str:
         return text_table(self.title, self._lines())
+
+    def _rest_text(self) -> str:
+        return ""
 
     def _with_command(self, command: str) -> Self:
         return replace(self, estimates={k: one._with_command(command) for k, one in self.items()})
@@ -65,12 +69,14 @@ class Collection(Mapping[str, Member]):
     def _lines(self) -> list[list[str]]:
         """Return a header, and a line for each variable."""
 
-    def _remarks(self) -> list[str]:
+    def _advice(self) -> list[str]:
         """Give each kind of warning once: the table says which variables have it."""
-        notes = dict.fromkeys(f"note {note}" for one in self.values() for note in one.notes)
         first: dict[str, str] = {}
         for name, one in self.items():
             for caution in one.warnings:
                 first.setdefault(caution.code, f"warning for {name}: {caution}")
-        skipped = [f"skipped {name}: {reason}" for name, reason in self.skipped.items()]
-        return [*notes, *skipped, *first.values()]
+        return list(first.values())
+
+    def _note_lines(self) -> list[str]:
+        notes = dict.fromkeys(note for one in self.values() for note in one._note_lines())
+        return [*notes, *(f"skipped {name}: {reason}" for name, reason in self.skipped.items())]

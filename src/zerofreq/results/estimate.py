@@ -8,13 +8,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import astuple, dataclass, field, fields, replace
 from functools import cached_property
+from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 from zerofreq.errors import Caution, InputError, require_probability
 from zerofreq.inference.nuts import MAX_DIVERGENT, MAX_RHAT, MIN_ESS, SamplerReport
 from zerofreq.inference.posterior import MAX_PARETO_K
+from zerofreq.results.verdicts import verdict
 from zerofreq.support.arrays import Array
-from zerofreq.support.summary import Row, from_to, html_table, plain, text_table
+from zerofreq.support.summary import (
+    Row,
+    advice_text,
+    from_to,
+    html_table,
+    plain,
+    printable,
+    text_table,
+)
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -25,6 +35,7 @@ EXTRA_GROUPS = ("log_likelihood", "log_prior", "prior_predictive", "posterior_pr
 # A reader has only notes to give, but these cast doubt on any result.
 GRAVE_NOTES = ("two-jobs", "row-times")
 
+Lines = list[tuple[str, ...]]
 Plots = Mapping[str, Callable[[Any, "Axes"], None]]
 """Functions that draw an estimate, by kind. The docstring of each is its caption."""
 
@@ -122,14 +133,26 @@ class Estimate(ABC):
         """
         return self._posterior.pareto_k
 
+    @property
+    def verdict(self) -> str:
+        """Whether to trust this result, in one sentence."""
+        return verdict(self.warnings)
+
     def summary(self) -> str:
-        """Return the estimate, its diagnostics beside their targets, and any warnings."""
-        return "\n".join([self._text(), *self._remarks()])
+        """Return the answer with a verdict, what to do, and then the inputs and diagnostics."""
+        parts = (
+            self._lead_text(),
+            advice_text(self._advice()),
+            self._rest_text(),
+            self._notes_text(),
+        )
+        return "\n\n".join(filter(None, parts))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the main attributes as values that JSON can hold, with None for NaN."""
         common = {
             "interval": self.interval(0.95),
+            "verdict": self.verdict,
             "method": self.method,
             "pareto_k": self.pareto_k,
             "sampler": self.sampler,
@@ -162,11 +185,22 @@ class Estimate(ABC):
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return html_table(self.title, self._lines(), self._remarks())
+        lead, sections = self._sections()
+        tables = [html_table(self.title, lead, [self.verdict, *self._advice()])]
+        tables += [html_table(heading, lines) for heading, lines in sections.items()]
+        return "".join(tables) + "".join(f"<p>{escape(note)}</p>" for note in self._note_lines())
 
     @abstractmethod
     def _rows(self) -> list[Row]:
-        """Return the lines of the summary that belong to this kind of estimate."""
+        """Return the results. The first ``_lead`` of them are the answer."""
+
+    @abstractmethod
+    def _input_rows(self) -> list[Row]:
+        """Return what the estimate itself knows of its data and its model."""
+
+    @abstractmethod
+    def _diagnostic_rows(self) -> list[Row]:
+        """Return the diagnostics, beside their targets."""
 
     @abstractmethod
     def _json_names(self) -> list[str]:
@@ -181,8 +215,29 @@ class Estimate(ABC):
         """Return an estimate of this class, with the fields of one of its base class."""
         return cls(**{item.name: getattr(base, item.name) for item in fields(base)} | more)
 
-    def _text(self) -> str:
-        return text_table(self.title, self._lines())
+    @property
+    def _lead(self) -> int:
+        return 2
+
+    def _sections(self) -> tuple[Lines, dict[str, Lines]]:
+        """Return the lines of the answer, and the other lines by heading."""
+        results = self._rows()
+        sections = {
+            "Further results": results[self._lead :],
+            "Inputs": [*self._input_rows(), *self.inputs],
+            "Diagnostics": [*self._diagnostic_rows(), *self._method_rows()],
+        }
+        filled = {heading: [*map(astuple, rows)] for heading, rows in sections.items() if rows}
+        return [*map(astuple, results[: self._lead])], filled
+
+    def _lead_text(self) -> str:
+        return f"{text_table(self.title, self._sections()[0])}\n  {self.verdict}"
+
+    def _rest_text(self) -> str:
+        return "\n\n".join(text_table(*section) for section in self._sections()[1].items())
+
+    def _notes_text(self) -> str:
+        return printable("\n".join(self._note_lines()))
 
     def _with_command(self, command: str) -> Self:
         return replace(self, settings={"command": command, **self.settings})
@@ -219,9 +274,6 @@ class Estimate(ABC):
         std, unit = self._moments(self.quantity)[1], self._unit(self.quantity)
         return Row("95 % interval", from_to(self.interval(0.95), std, unit))
 
-    def _lines(self) -> list[tuple[str, ...]]:
-        return [astuple(row) for row in (*self._rows(), *self._method_rows(), *self.inputs)]
-
     def _method_rows(self) -> list[Row]:
         if self.pareto_k is not None:
             advice = "" if self.pareto_k < MAX_PARETO_K else ": ask for NUTS"
@@ -240,6 +292,8 @@ class Estimate(ABC):
             rows.append(Row("fits sampled", f"{report.runs}", rest))
         return rows
 
-    def _remarks(self) -> list[str]:
-        notes = [f"note {note}" for note in self.notes]
-        return [*notes, *(f"warning {caution}" for caution in self.warnings)]
+    def _advice(self) -> list[str]:
+        return [f"warning {caution}" for caution in self.warnings]
+
+    def _note_lines(self) -> list[str]:
+        return [f"note {note}" for note in self.notes]

@@ -18,23 +18,34 @@ from zerofreq.results.plots import PANEL_INCHES
 from zerofreq.support.files import user_file
 from zerofreq.support.summary import html_table
 
+MAIN_PLOTS = 2
 _PAGE = """<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<link rel="icon" href="data:,">
 <title>{title} · zerofreq</title>
 <style>
 body {{ font: 16px/1.45 system-ui, sans-serif; color: #222; background: #fff;
        max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }}
-table {{ border-collapse: collapse; margin: 1.5rem 0 }}
-caption {{ text-align: left; font-size: 1.25rem; padding-bottom: .4rem }}
-td {{ padding: .2rem 1.5rem .2rem 0; border-top: 1px solid #e3e3e3; vertical-align: top }}
-td:first-child {{ white-space: nowrap }}
-.warning, .note {{ padding: .5rem .8rem; border-left: 4px solid #D55E00; background: #fdf1e8 }}
-.note {{ border-color: #888; background: #f4f4f4 }}
+h1 {{ font-size: 1.5rem; margin-bottom: .3rem }} h2 {{ font-size: 1.2rem; margin: 2rem 0 .5rem }}
+.value {{ font-size: clamp(1.5rem, 6vw, 2.4rem); font-weight: 600; margin: 0 }}
+.lead {{ margin: .1rem 0; font-size: 1.1rem }}
+table {{ border-collapse: collapse; display: block; overflow-x: auto; margin: .5rem 0 1rem }}
+caption {{ text-align: left; font-size: 1.2rem; padding-bottom: .4rem }}
+td {{ padding: .2rem 1rem .2rem 0; border-top: 1px solid #e3e3e3; vertical-align: top;
+     overflow-wrap: break-word }}
+td:nth-child(3) {{ color: #555; overflow-wrap: anywhere; min-width: 5rem }}
+summary {{ cursor: pointer; font-size: 1.2rem; margin: 1rem 0 }}
+.warning, .note, .verdict {{ padding: .5rem .8rem; border-left: 4px solid #888;
+                            background: #f4f4f4 }}
+.warning, .doubtful {{ border-color: #D55E00; background: #fdf1e8 }}
+.sound {{ border-color: #009E73; background: #e9f7f2 }}
 .plots {{ display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr));
-         gap: 1.5rem }}
+         gap: 1.5rem; margin: 1.5rem 0 }}
 figure {{ margin: 0 }} img {{ width: 100% }} figcaption {{ font-size: .9rem; color: #555 }}
 </style>
 </head>
@@ -49,7 +60,7 @@ figure {{ margin: 0 }} img {{ width: 100% }} figcaption {{ font-size: .9rem; col
 def write_page(
     path: str | os.PathLike[str], estimate: Estimate, comparison: Comparison | None = None
 ) -> None:
-    """Write the summary, the warnings, the plots and the settings of an estimate."""
+    """Write the answer, what to do, the main plots, and then all that is behind them."""
     _write(path, estimate.title, _parts(estimate, comparison))
 
 
@@ -72,14 +83,31 @@ def _parts(estimate: Estimate, comparison: Comparison | None) -> list[str]:
     if comparison:
         figures.insert(0, _figure(partial(comparison.plot, None), "The posteriors compared."))
     settings = {**estimate.settings, "zerofreq version": zerofreq.__version__}
-    return [
-        *(f'<p class="warning">{escape(str(item))}</p>' for item in estimate.warnings),
-        html_table("Summary", estimate._lines()),
-        *(f'<p class="note">{escape(str(item))}</p>' for item in estimate.notes),
+    ((_, value, remark), *lead), sections = estimate._sections()
+    parts = [
+        _paragraph("value", value),
+        *([_paragraph("lead", remark)] if remark else []),
+        *(_paragraph("lead", f"{label}: {text}") for label, text, _ in lead),
+        _paragraph(f"verdict {'doubtful' if estimate.warnings else 'sound'}", estimate.verdict),
+        "<h2>What to do</h2>" if estimate.warnings else "",
+        *(_paragraph("warning", str(caution)) for caution in estimate.warnings),
         comparison._repr_html_() if comparison else "",
-        f'<div class="plots">{"".join(figures)}</div>',
-        html_table("Settings", [(name, str(value)) for name, value in settings.items()]),
+        f'<div class="plots">{"".join(figures[:MAIN_PLOTS])}</div>',
     ]
+    for heading, lines in sections.items():
+        parts += [f"<h2>{heading}</h2>", html_table("", lines)]
+        if heading == "Inputs":
+            parts += [_paragraph("note", str(note)) for note in estimate.notes]
+    listed = html_table("", [(name, str(value)) for name, value in settings.items()])
+    return [
+        *parts,
+        f'<div class="plots">{"".join(figures[MAIN_PLOTS:])}</div>',
+        f"<details><summary>Settings</summary>{listed}</details>",
+    ]
+
+
+def _paragraph(kind: str, text: str) -> str:
+    return f'<p class="{kind}">{escape(text)}</p>'
 
 
 def _write(path: str | os.PathLike[str], title: str, parts: list[str]) -> None:

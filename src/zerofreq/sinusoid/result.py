@@ -178,25 +178,30 @@ class FrequencyEstimate(Estimate):
                 Row(f"peak {rank}", f"{peak.frequency:.8g}", f"probability {peak.probability:.2g}")
                 for rank, peak in enumerate(self.peaks, 1)
             ]
-        rows += [
+        return rows
+
+    @property
+    def _lead(self) -> int:
+        return 3 if self.has_signal else 1
+
+    def _input_rows(self) -> list[Row]:
+        folding = self.nyquist and f"frequencies above {self.nyquist:.6g} fold back"
+        beyond = folding or "uneven times: there may be more above"
+        return [
+            Row("data", f"{self.npoint} points, by {self.method}"),
+            Row("searched", f"{self.fmin:.4g} to {self.fmax:.6g}", beyond),
+        ]
+
+    def _diagnostic_rows(self) -> list[Row]:
+        rows = [Row("false-alarm chance", f"{self.false_alarm:.1g}", f"target < {FALSE_ALARM}")]
+        if model := self._model():
+            rows.append(Row("model", model[0], f"log evidence {model[1]:.1f}"))
+        return rows + [
             Row(
                 f"{x.harmonics} harmonics", f"{x.frequency:.8g}", f"probability {x.probability:.2g}"
             )
             for x in self.harmonics_odds
             if x.probability > 0.005
-        ]
-        if model := self._model():
-            rows.append(Row("model", model[0], f"log evidence {model[1]:.1f}"))
-        folding = self.nyquist and f"frequencies above {self.nyquist:.6g} fold back"
-        return [
-            *rows,
-            Row("data", f"{self.npoint} points, by {self.method}"),
-            Row(
-                "searched",
-                f"{self.fmin:.4g} to {self.fmax:.6g}",
-                folding or "uneven times: there may be more above",
-            ),
-            Row("false-alarm chance", f"{self.false_alarm:.1g}", f"target < {FALSE_ALARM}"),
         ]
 
     def _plots(self) -> Plots:

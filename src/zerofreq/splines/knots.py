@@ -16,7 +16,7 @@ MIN_POINTS = 3
 FIRST_SHARE = 1 / 3
 CHANGE_PVALUE = 1e-3
 RISE_PVALUE = 3e-3
-SLOW_PVALUE = 0.02
+SLOW_PVALUE = 0.05
 MAX_CHANGE = 1.3
 GROWTH = 1.6
 # As shares of the band. Short series show no change, though there may be one.

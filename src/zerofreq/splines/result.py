@@ -102,18 +102,24 @@ class SplineEstimate(Estimate):
         return {"acint": self.unit, "corrtime_int": self.time_unit}.get(name, "")
 
     def _rows(self) -> list[Row]:
-        spacing = f"of {self.timestep:g} {self.time_unit}" if self.timestep else "at uneven times"
         corrtime = self.corrtime_int, self._moments("corrtime_int")[1], self.time_unit
         return [
             Row("integral", plus_minus(self.acint, self.acint_std, self.unit)),
             self._interval_row(),
             Row("variance", plus_minus(self.variance, self._moments("variance")[1])),
             Row("integrated corr. time", plus_minus(*corrtime)),
+        ]
+
+    def _input_rows(self) -> list[Row]:
+        spacing = f"of {self.timestep:g} {self.time_unit}" if self.timestep else "at uneven times"
+        return [
             Row("data", f"{self.nseq} × {self.nstep} steps {spacing}"),
             Row("splines", f"{len(self.coefficients)} of degree {self.degree}"),
-            Row("ACF resolved up to lag", f"{self.resolved_lag:.3g} {self.time_unit}"),
             Row("likelihood", f"{self.likelihood}, by {self.method}"),
         ]
+
+    def _diagnostic_rows(self) -> list[Row]:
+        return [Row("ACF resolved up to lag", f"{self.resolved_lag:.3g} {self.time_unit}")]
 
     def _plots(self) -> Plots:
         from zerofreq.splines.plots import PLOTS

@@ -7,11 +7,11 @@ import numpy as np
 
 from zerofreq.errors import Caution
 from zerofreq.spectra.bins import binned
-from zerofreq.splines.knots import gamma_pvalue, is_resolved
+from zerofreq.splines.knots import first_edges, gamma_pvalue, is_resolved
 from zerofreq.splines.result import SplineEstimate
 from zerofreq.splines.series import Series
 
-MAX_RELATIVE_ERROR = 0.35
+MAX_RELATIVE_ERROR, MAX_WIDENED_ERROR = 0.35, 1.0
 MISFIT_PVALUE = 1e-4
 BINS = 64
 MAX_ACF_ZSCORE = 4.5
@@ -21,14 +21,17 @@ def judge(result: SplineEstimate, series: Series) -> Iterator[Caution]:
     """Yield the reasons to doubt the result."""
     if result.sampler:
         yield from result.sampler.cautions()
-    pilot = series.pilot
+    pilot, is_chosen = series.pilot, isinstance(result.settings["knots"], str)
+    # Knots that were added for a mere hint of slow motion widen the interval, which is enough.
+    is_widened = is_chosen and result.knots[result.knots > 0][0] < first_edges(pilot, None)[1]
+    most = MAX_WIDENED_ERROR if is_widened else MAX_RELATIVE_ERROR
     if result.acint_std > 10 * result.acint:
         yield Caution(
             "no-integral",
             "The maximum likelihood has no power at zero frequency, so the integral and its error "
             "mean nothing. Use the default priors, or fewer knots near zero.",
         )
-    elif not is_resolved(pilot) or not 0 < result.acint_std < MAX_RELATIVE_ERROR * result.acint:
+    elif not is_resolved(pilot) or not 0 < result.acint_std < most * result.acint:
         yield Caution(
             "too-short",
             "The sequences are too short to show the spectrum level off at zero frequency, so "

@@ -59,12 +59,18 @@ def text_table(title: str, lines: Sequence[Sequence[str]]) -> str:
     return "\n  ".join([printable(title), *padded])
 
 
+def advice_text(warnings: Sequence[str]) -> str:
+    """Return warnings below their heading, or nothing if there are none."""
+    return printable("\n  ".join(["What to do", *warnings])) if warnings else ""
+
+
 def html_table(title: str, lines: Sequence[Sequence[str]], remarks: Sequence[str] = ()) -> str:
     """Return a table, with a paragraph for each remark. All text stays text."""
     cell = '<td style="text-align: left">{}</td>'.format
     rows = "".join(f"<tr>{''.join(cell(escape(text)) for text in line)}</tr>" for line in lines)
     below = "".join(f"<p>{escape(remark)}</p>" for remark in remarks)
-    return f"<table><caption><b>{escape(title)}</b></caption>{rows}</table>{below}"
+    caption = f"<caption><b>{escape(title)}</b></caption>" if title else ""
+    return f"<table>{caption}{rows}</table>{below}"
 
 
 def plain(value: Any) -> Any:

@@ -137,7 +137,7 @@ class TrendEstimate(Estimate):
         return self.state_unit if name.endswith("temperature") else units.get(name, "")
 
     def _rows(self) -> list[Row]:
-        law, best, figures = LAWS[self.law], self.laws[0], self.parameters
+        figures = self.parameters
         scatter, limit = figures.pop("scatter")[0], self.interval(0.9, "scatter")[1]
         rows = [Row(self._label(n), plus_minus(*x, self._unit(n))) for n, x in figures.items()]
         rows.insert(1, self._interval_row())
@@ -151,8 +151,14 @@ class TrendEstimate(Estimate):
             remark = f"95 %: {from_to(one.interval, one.std)}{'' if inside else ', extrapolated'}"
             figure = plus_minus(one.value, one.std, self.value_unit)
             rows.append(Row(f"at {one.state:g} {self.state_unit}".strip(), figure, remark))
-        formula = law.formula.format("-" if self.rises else "+")
-        rows.append(Row("law", formula, f"{len(self.states)} states, by {self.method}"))
+        return rows
+
+    def _input_rows(self) -> list[Row]:
+        formula = LAWS[self.law].formula.format("-" if self.rises else "+")
+        return [Row("law", formula, f"{len(self.states)} states, by {self.method}")]
+
+    def _diagnostic_rows(self) -> list[Row]:
+        best, rows = self.laws[0], []
         for test, chance in ("misfit", best.misfit_chance), ("curvature", best.curvature_chance):
             if not np.isnan(chance):
                 rows.append(Row(f"chance of the {test}", f"{chance:.2g}", f"target > {MIN_CHANCE}"))
