@@ -4,6 +4,12 @@
 # We build the analysis by hand, and then do the same in one call. The data are eight sequences
 # with an exponential autocorrelation function (ACF). They are scaled so that the answer, half the
 # integral of the ACF over all lags, is exactly 1.
+#
+# **You will learn**
+#
+# - why the periodogram is Gamma distributed, and how that gives a likelihood;
+# - how to write that model in PyMC, and check it with predictions;
+# - what a cutoff trades, and why we average over it.
 
 # %%
 import os
@@ -137,3 +143,35 @@ print(zf.estimate_acint(spectrum))
 # The periodogram has a known distribution, so a model of its low end has a likelihood, and the
 # integral has a posterior. The model by hand and the call agree, and both hold the true value of 1.
 # The one real choice is the cutoff. Averaging over it puts that choice into the error bar.
+
+# %% [markdown]
+# ## Exercises
+#
+# **1.** A constant is the simplest model. Show that its maximum likelihood is the mean of the
+# amplitudes, with a relative error of $1/\sqrt{MK}$ for K frequencies. Try the lowest 10 and 200.
+
+# %% tags=["solution"]
+for count in (10, 200):
+    level = amplitudes[1 : count + 1].mean()
+    print(f"{count:3} frequencies: {level:.2f} ± {level / np.sqrt(NSEQ * count):.2f}")
+assert level < 0.7
+
+# %% [markdown] tags=["solution"]
+# The log-likelihood is $-M \sum (\ln I + A_k / I)$, whose top is at the mean of the $A_k$, with a
+# curvature of MK in ln I. With 200 frequencies the error bar is tiny and the value is wrong, as
+# the spectrum has fallen by then.
+
+# %% [markdown]
+# **2.** Average blocks of eight steps. Does the integral change? Does it if you keep every 32nd
+# step?
+
+# %% tags=["solution"]
+averaged = zf.compute_spectrum(zf.block_average(sequences, 8), timestep=8)
+skipped = zf.compute_spectrum(sequences[:, ::32], timestep=32)
+kept, inflated = zf.estimate_acint(averaged), zf.estimate_acint(skipped)
+print(f"averaged {kept.acint:.2f}, skipped {inflated.acint:.2f}. {inflated.verdict}")
+assert abs(kept.acint - 1) < 0.25 < inflated.acint - 1
+
+# %% [markdown] tags=["solution"]
+# An average keeps the sum of the series, and so its zero frequency. Skipping folds the power of
+# high frequencies onto the low ones.

@@ -9,10 +9,10 @@ import argparse
 import contextlib
 import io
 import os
-import re
 import tempfile
 from pathlib import Path
 
+import jupytext
 import matplotlib
 from matplotlib import pyplot
 
@@ -21,11 +21,13 @@ HERE = Path(__file__).resolve().parent
 
 def render(script: Path, folder: Path) -> None:
     """Run the cells one by one, as a notebook does."""
-    cells = re.split(r"^# %%(.*)\n", script.read_text(encoding="utf-8"), flags=re.MULTILINE)[1:]
-    parts, namespace, figures = [], {"__name__": "__main__"}, 0
-    for kind, cell in zip(cells[::2], cells[1::2], strict=True):
-        if "markdown" in kind:
-            parts.append(re.sub(r"^# ?", "", cell, flags=re.MULTILINE).strip())
+    parts, namespace, figures, is_open = [], {"__name__": "__main__"}, 0, False
+    for item in jupytext.read(script).cells:
+        if (is_solution := "solution" in item.metadata.get("tags", ())) != is_open:
+            parts.append("<details><summary>Solution</summary>" if is_solution else "</details>")
+        cell, is_open = item.source, is_solution
+        if item.cell_type == "markdown":
+            parts.append(cell.strip())
             continue
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(compile(cell, str(script), "exec"), namespace)
@@ -37,6 +39,7 @@ def render(script: Path, folder: Path) -> None:
             pyplot.figure(number).savefig(folder / name, dpi=90, metadata={"Software": None})
             parts.append(f"![Figure {figures}]({name})")
         pyplot.close("all")
+    parts += ["</details>"] * is_open
     parts.append(f"This page is the output of [{script.name}](../{script.name}).")
     (folder / f"{script.stem}.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 

@@ -62,7 +62,11 @@ def estimate_acint(
     draws: int = 1000,
     seed: int = 0,
 ) -> AcintEstimate:
-    """Estimate the zero-frequency limit of a spectrum: the autocorrelation integral.
+    r"""Estimate the zero-frequency limit of a spectrum: the autocorrelation integral.
+
+    .. math:: I(0) = \frac{F}{2} \int_{-\infty}^{\infty} c(t) \, dt
+
+    Here c is the autocovariance and F the prefactor. The likelihood is that of ``observe``.
 
     Parameters
     ----------

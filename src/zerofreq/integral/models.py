@@ -101,7 +101,10 @@ class SpectrumModel(ABC):
 
 
 class ExpPolyModel(SpectrumModel):
-    """``I(f) = exp(Σ b_s f^s)``, for non-negative degrees s that include 0."""
+    r"""The exponential of a polynomial, with non-negative degrees s that include 0.
+
+    .. math:: I(f) = \exp \sum_s b_s f^s
+    """
 
     def __init__(self, degrees: Iterable[float]) -> None:
         self.degrees = _checked_degrees("The degrees", degrees, with_zero=True)
@@ -132,7 +135,9 @@ class ExpPolyModel(SpectrumModel):
 
 
 class LongTailModel(ExpPolyModel):
-    """For an ACF with a tail ``t^-exponent``: ``exppoly(0, exponent - 1, 2)``.
+    r"""For an ACF with a tail that falls as the power α, the ``exponent``, of the lag.
+
+    .. math:: I(f) = \exp(b_0 + b_{\alpha - 1} f^{\alpha - 1} + b_2 f^2)
 
     The default exponent is that of the hydrodynamic tail in three dimensions.
     """
@@ -152,7 +157,9 @@ class LongTailModel(ExpPolyModel):
 
 
 class PadeModel(SpectrumModel):
-    """``I(f) = Σ p_s f^s / (1 + Σ q_s f^s)``. Only the numerator has degree 0.
+    r"""A ratio of polynomials. Only the numerator has degree 0.
+
+    .. math:: I(f) = \frac{\sum_s p_s f^s}{1 + \sum_s q_s f^s}
 
     The default priors keep every coefficient positive, and so the spectrum too.
     """
@@ -206,7 +213,9 @@ class _RelaxationModel(PadeModel):
 
 
 class LorentzModel(_RelaxationModel):
-    """A peak at zero frequency: ``I(f) = C0 + 2 C1 τ / (1 + (2π f τ)²)``.
+    r"""A peak at zero frequency.
+
+    .. math:: I(f) = C_0 + \frac{2 C_1 \tau}{1 + (2 \pi f \tau)^2}
 
     It is fitted as ``pade(0, 2; 2)``, and also gives the exponential correlation time τ.
     """
@@ -223,7 +232,9 @@ class LorentzModel(_RelaxationModel):
 
 
 class DebyeModel(_RelaxationModel):
-    """A dip at zero frequency: ``I(f) = C_dc + C_delta (2π f τ)² / (1 + (2π f τ)²)``.
+    r"""A dip at zero frequency.
+
+    .. math:: I(f) = C_{dc} + C_{\Delta} \frac{(2 \pi f \tau)^2}{1 + (2 \pi f \tau)^2}
 
     It is fitted as ``pade(0, 2; 2)``, and also gives the relaxation time τ.
     """

@@ -35,7 +35,11 @@ def estimate_mean(
     executor: Executor | None = None,
     **options: Unpack[FitOptions],
 ) -> Any:
-    """Estimate the mean of correlated data, with its error and effective sample size.
+    r"""Estimate the mean of correlated data, with its error and effective sample size.
+
+    .. math:: \mathrm{var}(\bar{x}) = \frac{1}{N} \sum_{n=-\infty}^{\infty} c_n
+
+    Here N counts the values of all runs, and c is their autocovariance.
 
     Parameters
     ----------

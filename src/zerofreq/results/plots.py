@@ -34,7 +34,7 @@ def overlay(estimates: Mapping[str, Estimate], quantity: str | None, ax: Axes | 
     ax = ax or _new_figure().add_subplot()
     for (name, estimate), colour in zip(estimates.items(), cycle(style.COLOURS)):
         style.draw_density(ax, estimate, quantity or estimate.quantity, colour, name)
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, (1 + 0.13 * len(estimates)) * ax.get_ylim()[1])  # room for the legend
     style.legend(ax, title="95 % shaded", title_fontsize="small")
     return ax
 

@@ -88,7 +88,12 @@ def compute_spectrum(
     unit: str = "",
     time_unit: str = "",
 ) -> Spectrum:
-    """Compute the spectrum whose zero-frequency limit is ``F/2`` times the integral of the ACF.
+    r"""Compute the spectrum whose zero-frequency limit is ``F/2`` times the integral of the ACF.
+
+    .. math:: \hat{I}(f) = \frac{F h}{2 N} \left\langle \left| \sum_{n=0}^{N-1} x_n
+        e^{-2 \pi i f n h} \right|^2 \right\rangle
+
+    The average is over the sequences, each of N steps that are h apart.
 
     Parameters
     ----------

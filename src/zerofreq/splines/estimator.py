@@ -46,7 +46,9 @@ def fit_spline_acf(
     draws: int = 1000,
     seed: int = 0,
 ) -> SplineEstimate:
-    """Fit the whole autocovariance, whose spectrum is a sum of B-splines with positive weights.
+    r"""Fit the whole autocovariance, whose spectrum is a sum of B-splines with positive weights.
+
+    .. math:: c(t) = \sum_k a_k \int B_k(f) \cos(2 \pi f t) \, df, \qquad a_k > 0
 
     Parameters
     ----------

@@ -63,7 +63,9 @@ def shear_viscosity(
     temperature: Any = None,
     **options: Unpack[Options],
 ) -> TransportEstimate:
-    """Estimate the shear viscosity from the pressure tensor.
+    r"""Estimate the shear viscosity from the pressure tensor.
+
+    .. math:: \eta = \frac{V}{k T} \int_0^\infty \langle P_{xy}(0) \, P_{xy}(t) \rangle \, dt
 
     A whole tensor gives five independent series, and its off-diagonal part three. An array holds
     up to three off-diagonal components, or six (xx, yy, zz, xy, xz, yz), or all nine.
@@ -84,7 +86,9 @@ def bulk_viscosity(
     temperature: Any = None,
     **options: Unpack[Options],
 ) -> TransportEstimate:
-    """Estimate the bulk viscosity from the pressure, or from its xx, yy and zz.
+    r"""Estimate the bulk viscosity from the pressure, or from its xx, yy and zz.
+
+    .. math:: \zeta = \frac{V}{k T} \int_0^\infty \langle \delta P(0) \, \delta P(t) \rangle \, dt
 
     The zero frequency holds the mean pressure, so it is always left out.
     """
@@ -111,7 +115,9 @@ def thermal_conductivity(
     temperature: Any = None,
     **options: Unpack[Options],
 ) -> TransportEstimate:
-    """Estimate the thermal conductivity from the heat current.
+    r"""Estimate the thermal conductivity from the heat current.
+
+    .. math:: \kappa = \frac{1}{V k T^2} \int_0^\infty \langle J_x(0) \, J_x(t) \rangle \, dt
 
     ``flux`` says whether that is "extensive", "per-volume" or "per-atom". A mixture needs the
     ``mass_currents`` (or mean velocities) of all species but one, in any units: columns of the
@@ -152,7 +158,9 @@ def ionic_conductivity(
     temperature: Any = None,
     **options: Unpack[Options],
 ) -> TransportEstimate:
-    """Estimate the ionic conductivity.
+    r"""Estimate the ionic conductivity.
+
+    .. math:: \sigma = \frac{1}{V k T} \int_0^\infty \langle J_x(0) \, J_x(t) \rangle \, dt
 
     ``kind`` is "current" for Σ q v, "dipole" for Σ q r with unwrapped positions, or "debye" for
     that dipole in debye. ``flux`` says whether a current is "extensive", "per-volume" or
@@ -220,7 +228,9 @@ def diffusion(
     temperature: Any = None,
     **options: Unpack[Options],
 ) -> TransportEstimate:
-    """Estimate the self-diffusion coefficient, in all and along each axis.
+    r"""Estimate the self-diffusion coefficient, in all and along each axis.
+
+    .. math:: D = \int_0^\infty \langle v_x(0) \, v_x(t) \rangle \, dt
 
     A trajectory is a file, an MDAnalysis Universe or AtomGroup, or a list of ASE Atoms. ``select``
     takes atoms by name, element or type, and ``molecules`` their molecules' centres of mass. A

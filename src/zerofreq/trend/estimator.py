@@ -35,7 +35,9 @@ def fit_trend(
     draws: int = 1000,
     seed: int = 0,
 ) -> TrendEstimate:
-    """Fit a law to a coefficient c at several states: ln cᵢ = ln law(stateᵢ) + N(0, scatter²).
+    r"""Fit a law to a coefficient c at several states.
+
+    .. math:: \ln c_i \sim N(\ln \mathrm{law}(\mathrm{state}_i), \, \mathrm{scatter}^2)
 
     Parameters
     ----------

@@ -5,11 +5,19 @@
 # regression. With flat priors, the three coefficients and the size of the noise can then be
 # integrated out by hand, which leaves
 #
-#     p(f | y) ∝ |XᵀX|^(-1/2) RSS(f)^(-(n - 3)/2)
+# $$
+# p(f \mid y) \propto \det(X^T X)^{-1/2} \, \mathrm{RSS}(f)^{-(n - 3)/2}
+# $$
 #
 # where X is the design matrix and RSS the residual sum of squares. So this posterior is known
 # exactly, and is a yardstick for approximate methods. The example is from a lab of UC Berkeley's
 # course STAT 153 (fall 2025). The noise is larger than the signal.
+#
+# **You will learn**
+#
+# - how to integrate the linear parameters of a model out by hand;
+# - why a posterior is far narrower than a periodogram peak;
+# - how the times of the data cause aliases.
 
 # %%
 import matplotlib.pyplot as plt
@@ -79,3 +87,33 @@ for (name, times), ax in zip(samplings.items(), axes, strict=True):
 # clear peak, Laplace and NUTS match the exact posterior. Whether there is one peak depends on the
 # times, not on the method. Even times fold a high frequency back, and bursts split the posterior
 # into rivals. Laplace and NUTS would show only one of those, so the exact grid is the default.
+
+# %% [markdown]
+# ## Exercises
+#
+# **1.** Four times the data halve the error of a mean. What do they do to that of a frequency?
+
+# %% tags=["solution"]
+errors = [zf.estimate_frequency(measure(0.2035, np.arange(n))).frequency_std for n in (1000, 4000)]
+print(f"the error falls {errors[0] / errors[1]:.1f} times")
+assert 6 < errors[0] / errors[1] < 10
+
+# %% [markdown] tags=["solution"]
+# The phase is known twice as well, over four times the span. So the error falls as $n^{-3/2}$.
+
+# %% [markdown]
+# **2.** Compute the posterior mean from the formula above, on a grid around the peak.
+
+# %% tags=["solution"]
+freqs, logs = np.linspace(0.2025, 0.2045, 201), []
+for f in freqs:
+    design = np.transpose([t**0, np.cos(2 * np.pi * f * t), np.sin(2 * np.pi * f * t)])
+    rss = np.linalg.lstsq(design, y)[1][0]
+    logs.append(-np.linalg.slogdet(design.T @ design)[1] / 2 - (len(t) - 3) / 2 * np.log(rss))
+mean = np.average(freqs, weights=np.exp(logs - np.max(logs)))
+print(f"{mean:.7f} against {exact.frequency:.7f}")
+assert abs(mean - exact.frequency) < 1e-7
+
+# %% [markdown] tags=["solution"]
+# Work with logs, and subtract the largest before taking the exponential: the RSS to the power
+# −198.5 is too small for a float.

@@ -8,6 +8,12 @@
 # ArviZ and emcee both add up the estimated ACF, and must stop before its noise takes over. ArviZ
 # stops when sums of neighbouring lags turn negative, and emcee at five correlation times. We try
 # all three on sums of AR(1) chains, `x[t] = φ x[t-1] + noise`, whose exact error is known.
+#
+# **You will learn**
+#
+# - why the variance of a mean is an autocorrelation integral;
+# - how three estimators of it fare where the answer is known;
+# - how to drop a burn-in, and to reweight a chain.
 
 # %%
 import os
@@ -83,3 +89,33 @@ for kind, ax in zip(KINDS, axes, strict=True):
 # gives, emcee's window closes at once on a negative sum; it was not made for such chains. A weak,
 # slow component is hard for all: each method misses part of it, and so reports too small an error.
 # zerofreq misses the least. Only a longer chain cures that.
+
+# %% [markdown]
+# ## Exercises
+#
+# **1.** Start the sticky chains 20 too high, decaying over 100 steps. What does `discard="auto"`
+# do?
+
+# %% tags=["solution"]
+cold = simulate("sticky", 1) + 20 * np.exp(-np.arange(NDRAW) / 100)
+settled = zf.estimate_mean(cold, discard="auto")
+print(f"all draws: {cold.mean():.2f}. Without {settled.discarded}: {settled.mean:.2f}")
+assert abs(settled.mean) < 3 * settled.mean_std < cold.mean()
+
+# %% [markdown] tags=["solution"]
+# The start shifts the mean by many times its error. The cut lies at several decay times, where
+# what is left moves the mean by a tenth of that error.
+
+# %% [markdown]
+# **2.** Scale a sticky chain to a variance of 1, and reweight it to a normal target with a mean of
+# 1/2. How many effective samples does that cost?
+
+# %% tags=["solution"]
+unit = simulate("sticky", 2) * np.sqrt(1 - 0.9**2)
+plain, moved = zf.estimate_mean(unit), zf.estimate_mean(unit, log_weights=unit / 2)
+print(f"{moved.mean:.2f} ± {moved.mean_std:.2f}; ESS {plain.ess:.0f}, then {moved.ess:.0f}")
+assert abs(moved.mean - 0.5) < 3 * moved.mean_std
+
+# %% [markdown] tags=["solution"]
+# The ratio of the two densities is exp(x / 2), up to a constant. The cost grows as the exponential
+# of the squared shift, so a shift of a few σ leaves nothing.

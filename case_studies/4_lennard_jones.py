@@ -2,7 +2,7 @@
 # # What are the transport coefficients of the Lennard-Jones liquid?
 #
 # The state is close to the triple point: density 0.8442 and temperature 0.722, with a cutoff of
-# 2.5. [The LAMMPS input](../lj_liquid/in.lammps) equilibrates 1372 atoms, and then runs 1100 τ at
+# 2.5. The input `lj_liquid/in.lammps` equilibrates 1372 atoms, and then runs 1100 τ at
 # constant energy. Every 10 steps it prints the pressure tensor and the heat current.
 #
 # The Green-Kubo formulas give each coefficient as an autocorrelation integral:
@@ -16,6 +16,12 @@
 # The log tells the units, the time step, the volume and the temperature. It also tells that LAMMPS
 # divided the heat current by the number of atoms, as it does in reduced units. Each result lists
 # what it used.
+#
+# **You will learn**
+#
+# - how the Green-Kubo formulas turn a log into three coefficients;
+# - how to read a spectrum, a running integral and a posterior together;
+# - how to plan the length of a run.
 
 # %%
 import os
@@ -80,3 +86,32 @@ for result in results:
 # thermal conductivity, is 1.6 σ. This one run gives errors of 3 to 12 %. The bulk viscosity is the
 # hardest, as the pressure is a single series. The shoulder of the shear viscosity is the chance of
 # a long-time tail, which one run cannot rule out, and which doubles its error.
+
+# %% [markdown]
+# ## Exercises
+#
+# **1.** The off-diagonal stresses alone give three series instead of five. What does that cost?
+
+# %% tags=["solution"]
+three, five = (
+    zf.shear_viscosity(log, columns, tail="none") for columns in (["Pxy", "Pxz", "Pyz"], None)
+)
+print(f"three: {three.value:.2f} ± {three.std:.2f}; five: {five.value:.2f} ± {five.std:.2f}")
+assert abs(three.value - five.value) < 3 * three.std
+
+# %% [markdown] tags=["solution"]
+# On average the error grows by about the root of 5/3. The two other series come free with the
+# diagonal.
+
+# %% [markdown]
+# **2.** Suppose that you had taken the heat current for that of the whole box. By what factor would
+# the conductivity be off, and would you have noticed?
+
+# %% tags=["solution"]
+wrong, right = (zf.thermal_conductivity(log, flux=form) for form in ("extensive", "per-atom"))
+print(f"{right.value / wrong.value:.3g} times too low")
+assert np.isclose(right.value / wrong.value, 1372**2)
+
+# %% [markdown] tags=["solution"]
+# The current enters squared, so the factor is that of the number of atoms. The spectrum has the
+# same shape, so no check of the fit can tell. That is why zerofreq never guesses `flux`.

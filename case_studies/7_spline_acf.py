@@ -8,6 +8,11 @@
 #
 # The example is that of the R package bskernel: 2000 steps of a process with a Matérn-3/2 ACF of
 # range 2.
+#
+# **You will learn**
+#
+# - how a sum of splines gives a valid ACF with a band;
+# - when that is the better tool, and what it costs the integral.
 
 # %%
 import os
@@ -16,6 +21,7 @@ import warnings
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.linalg import cholesky, toeplitz
+from scipy.signal import lfilter
 
 import zerofreq as zf
 
@@ -89,3 +95,34 @@ for size in [(1, 2000), (1, 200), (50, 40)]:
 # is the more precise at all three sizes, as it may assume a simple shape near zero. Both cover the
 # truth. So use `estimate_acint` unless it says "too-short", the times are
 # uneven, or you want the ACF itself.
+
+# %% [markdown]
+# ## Exercises
+#
+# **1.** Remove a third of the first 600 points at random. Fit what is left, at its own times.
+
+# %% tags=["solution"]
+kept = np.sort(np.random.default_rng(1).choice(600, 400, replace=False))
+gappy = zf.fit_spline_acf(simulate(1, 600, 1)[0, kept], kept)
+print(gappy.acf([0, 1, 2]).round(2), "against", matern(np.arange(3)).round(2))
+assert abs(gappy.acf([0, 1, 2]) - matern(np.arange(3))).max() < 0.3
+
+# %% [markdown] tags=["solution"]
+# The exact likelihood needs only the lags between the points that are there. Closing the gaps
+# instead would shorten the correlation time by a third.
+
+# %% [markdown]
+# **2.** Fit a damped cycle of 11 steps, with bskernel's knots and with the default ones. Compare
+# the correlation after two periods with its true value, about 0.95²².
+
+# %% tags=["solution"]
+denominator = [1, -1.9 * np.cos(2 * np.pi / 11), 0.95**2]
+cycle = lfilter([1], denominator, np.random.default_rng(0).standard_normal(2500))[500:]
+for knots in ([-0.05, 0, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7], None):
+    fit = zf.fit_spline_acf(cycle, knots=knots)
+    print(f"{fit.acf(22) / fit.acf(0):.2f}, resolved up to lag {fit.resolved_lag:.0f}")
+assert abs(fit.acf(22) / fit.acf(0) - 0.95**22) < 0.15
+
+# %% [markdown] tags=["solution"]
+# A peak of width w in the spectrum is an ACF that lasts about 1/w. Knots that are wider than the
+# peak make the ACF die too soon.
