@@ -103,7 +103,7 @@ def test_names_stay_text_in_the_report(cli, tmp_path, ar1):
     assert "<script" not in page
     assert html.escape(name) in page
     assert html.escape(path.name) in page
-    assert page.count("<img") == page.count('src="data:image/png') == 7
+    assert page.count("<img") == page.count('src="data:image/png') == 8
 
 
 def test_discard_and_target_error(cli, table, ar1):

@@ -143,3 +143,10 @@ def test_several_means_are_weighted_saved_reported_and_compared(cli, ar1, tmp_pa
     assert "agree on every" in cli("compare", tmp_path / "m.nc", tmp_path / "m.nc")[1]
     shifted = zf.compare(means, zf.estimate_mean({"a": a + 1, "c": b}))
     assert shifted.verdict == "They differ on a. Not all have <b>/1, c."
+
+
+def test_a_mask_and_discarded_weights_are_weights_too(ar1):
+    x, mask = ar1(0.5, 1, 4000)[0], np.random.default_rng(1).random(4000) < 0.1
+    assert zf.estimate_mean(x, weights=1.0 * mask).mean == pytest.approx(x[mask].mean())
+    early = 800.0 * (np.arange(4000) < 100)
+    assert zf.estimate_mean(x, log_weights=early, discard=200).mean == pytest.approx(x[200:].mean())

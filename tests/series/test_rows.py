@@ -143,6 +143,7 @@ def light_curve(folder, name, times, mags=MAGS):
         ("MJD", 59945 + DAYS),
         ("BJD_TDB", 2459945.5 + DAYS),
         ("date", DATES),
+        ("date", [str(date).replace("-", "") for date in DATES]),
         ("Time", [f"{date}T22:00:00+02:00" for date in DATES]),
         ("when", [f"{date} 03:15" for date in DATES]),
     ],
@@ -213,3 +214,20 @@ def test_escape_codes_in_a_name_are_shown_as_text(tmp_path, cli):
 def test_times_that_are_no_numbers_are_refused(tmp_path, cli):
     path = light_curve(tmp_path, "t", [f'"59,{day:03d}.5"' for day in DAYS])
     assert "line 2, column 't'" in cli("frequency", path, "-c", "mag")[2]
+
+
+def test_a_first_row_without_its_value_is_no_header(tmp_path):
+    rows = "".join(
+        f"{date},{mag if i else ''},A\n"
+        for i, (date, mag) in enumerate(zip(DATES, MAGS, strict=True))
+    )
+    (tmp_path / "t").write_text(f"date,y,inst\n{rows}")
+    assert (list((table := read_run(tmp_path / "t")).columns), table.nrow) == (
+        ["date", "y", "inst"],
+        300,
+    )
+
+
+def test_a_time_step_that_contradicts_the_file_is_a_warning(tmp_path, cli):
+    np.savetxt(tmp_path / "u", np.c_[np.arange(4001), SERIES[0]], header="time u")
+    assert "warning [timestep-mismatch]" in cli("estimate", tmp_path / "u", "--timestep", 5)[2]

@@ -247,3 +247,25 @@ def test_a_prior_a_fixed_grid_and_no_noise_work_with_the_options():
     assert fixed.frequency_std == pytest.approx(refined.frequency_std, rel=0.01)
     exact = zf.estimate_frequency(WAVE + T, T, trend=1)
     assert (exact.mode, codes(exact)) == (pytest.approx(0.13, abs=1e-8), ["no-noise"])
+
+
+def test_a_narrow_transit_has_its_whole_period():
+    rng = np.random.default_rng(2)
+    t = np.sort(rng.uniform(0, 100, 1000))
+    y = -1.0 * ((0.2137 * t + 0.3) % 1 < 0.02) + 0.15 * rng.normal(size=1000)
+    assert zf.estimate_frequency(y, t, harmonics="auto", fmax=3).mode == pytest.approx(
+        0.2137, abs=2e-4
+    )
+
+
+def test_a_jump_in_the_signal_and_a_signal_beyond_the_range_are_warned_of():
+    t = np.random.default_rng(6).uniform(0, 200, 300)
+    sawtooth = 0.13 * t % 1 + 0.02 * np.random.default_rng(7).standard_normal(300)
+    assert "poor-fit" in codes(zf.estimate_frequency(sawtooth, t, harmonics=8, fmax=0.2))
+    assert "at-edge" in codes(zf.estimate_frequency(WAVE + WHITE, T, harmonics=2, fmax=0.1))
+
+
+def test_instruments_may_differ_by_orders_of_magnitude():
+    groups = np.arange(80) % 2
+    result = zf.estimate_frequency(WAVE + WHITE * np.where(groups, 1, 1e-4), T, groups=groups)
+    assert abs(result.mode - 0.13) < 3 * result.peaks[0].std < 1e-6

@@ -75,6 +75,25 @@ def test_a_lone_molecule_is_not_held_at_rest():
         zf.diffusion(molecule, timestep=1, drift="framework")
 
 
+def test_the_drift_is_cut_at_the_end_too(atoms):
+    cut = zf.diffusion(atoms[20:-50], select="Li", timestep=1).value
+    result = zf.diffusion(atoms, select="Li", timestep=1, discard="20:50")
+    assert result.value == pytest.approx(cut, 1e-4, 0)
+
+
+def test_positions_of_ions_are_converted_from_their_unit():
+    state = {
+        "charges": [1, -1] * 8,
+        "units": "metal",
+        "timestep": 1,
+        "volume": 1e3,
+        "temperature": 500,
+    }
+    expected = zf.ionic_conductivity(walk(16, 0), **state).value
+    result = zf.ionic_conductivity(walk(16, 0) / 10, column_unit="nm", **state)
+    assert result.value == pytest.approx(expected, 1e-4)
+
+
 def test_runs_are_pooled_and_cut_like_their_frameworks(atoms):
     runs = [atoms, frames("Li16S16", solid(1))]
     result = zf.diffusion(runs, select="Li", timestep=1, discard=100)

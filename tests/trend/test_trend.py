@@ -241,7 +241,7 @@ def test_priors_by_name(results):
         ({"temperatures": T - 273}, "must be positive"),
         ({"lengths": T}, "leave out the lengths"),
         ({"law": "finite-size", "temperatures": None}, "no volume in result 1.*--length"),
-        ({"priors": {"exponent": None}}, "no prior on 'exponent'"),
+        ({"priors": {"exponent": None}}, "no quantity 'exponent'"),
         ({"priors": {"scatter": 0.1}}, "PyMC distribution"),
         ({"energy_unit": "J"}, "energy_unit must be"),
         ({"results": "a.nc"}, "a list of results"),

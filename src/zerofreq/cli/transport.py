@@ -150,7 +150,10 @@ def diffusion(
     *,
     select: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Atoms by name, element or type. Repeat it. [default: all]"),
+        Option(
+            metavar="NAME",
+            help="Atoms by name, element or type. Repeat it. [default: the one species]",
+        ),
     ] = None,
     kind: Annotated[
         str | None, Option(help="For a table or an array: velocities | positions (unwrapped)")

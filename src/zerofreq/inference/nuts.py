@@ -90,7 +90,7 @@ class SamplerReport:
             yield Caution(
                 "not-converged",
                 f"The chains did not mix (R-hat {self.rhat:.3f}, ESS {self.ess:.0f}). "
-                "Ask for more draws, or use a simpler model or tighter priors.",
+                "Ask for more draws (in Python), or use a simpler model or tighter priors.",
             )
         if self.worst_divergent > MAX_DIVERGENT:
             yield Caution(

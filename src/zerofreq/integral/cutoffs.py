@@ -107,7 +107,7 @@ class CutoffGrid:
     """The user's limits on a scan."""
 
     neff_min: float | None = None
-    neff_max: float | None = 1000
+    neff_max: float | None = None
     fcut_min: float | None = None
     fcut_max: float | None = None
     fcut_spacing: float = 0.5

@@ -18,10 +18,9 @@ if TYPE_CHECKING:
 
 POINTS_PER_PARAMETER = 20
 MAX_ZSCORE = 2.0
-# Simulation shows where the default's intervals begin to miss: see docs/benchmarks.md.
+# Simulation shows where the default's intervals begin to miss.
 MAX_DEFAULT_ZSCORE = 5.0
 MAX_LEAKAGE = 0.05
-MIN_LISTED_WEIGHT = 0.05
 # The error falls as this power of the length: under 1/2, since more data also lower the cutoff.
 ERROR_DECAY = 0.46
 NAMED_ERROR_DECAY = 0.4
@@ -237,7 +236,6 @@ class AcintEstimate(Estimate):
         return [Row("models", f"{len(self.models)} averaged, by {self.method}")] + [
             Row(f"  {one.name}", plus_minus(one.acint, one.acint_std), f"weight {one.weight:.2f}")
             for one in self.models
-            if one.weight >= MIN_LISTED_WEIGHT or not self._is_default
         ]
 
     def _plots(self) -> Plots:

@@ -133,15 +133,15 @@ def _after_restarts(clock: Clock, place: Place, notes: list[Caution]) -> Rows:
             f"{where}, as after a restart. The later rows were kept, "
             f"and {len(ticks) - len(rows)} of {len(ticks)} dropped."
         )
-        code = "restart-overlap"
+        note = Caution("restart-overlap", message)
         if len(backwards) >= MANY_RETURNS and len(rows) < 2 / 3 * len(ticks):
-            code = "two-jobs"
-            message = (
+            note = Caution(
+                "two-jobs",
                 f"{where}, and goes back {len(backwards)} times in all. Two jobs seem to have "
                 f"written to this file at once, so the {len(rows)} rows kept of {len(ticks)} may "
-                "mix them. Give each job a file of its own."
+                "mix them. Give each job a file of its own.",
             )
-        notes.append(Caution(code, message))
+        notes.append(note)
     return rows
 
 

@@ -194,14 +194,18 @@ class Table:
         return None
 
     @np.errstate(all="ignore")
-    def with_means(self) -> "Table":
-        """Take the temperature and the volume from their columns."""
+    def with_means(self, temperature: str | None = None, volume: str | None = None) -> "Table":
+        """Take the temperature and the volume from these columns, or from the usual ones."""
         means: dict[str, Any] = {}
-        for quantity in STATE_NAMES:
-            name = self.state_column(quantity)
+        for quantity, given in {"temperature": temperature, "volume": volume}.items():
+            name = self.state_column(quantity) if given is None else given
             if quantity == "temperature" and name and self.unit(name) not in ("", "K", "kelvin"):
                 continue
-            if name and self.nrow and 0 < (mean := float(self.columns[name].mean())) < np.inf:
+            if (
+                name in self.columns
+                and self.nrow
+                and 0 < (mean := float(self.columns[name].mean())) < np.inf
+            ):
                 means[quantity] = mean
         return replace(self, metadata=replace(self.metadata, **means))
 

@@ -53,7 +53,7 @@ def time_first_table(
 ) -> Table:
     """Make a table of arrays whose first axis is time. Column ``v[1][3]`` is ``v[:, 0, 2]``."""
     require_width(sum(math.prod(array.shape[1:]) for array in arrays.values()), source)
-    # Small integers grow eightfold as floats.
+    # Single precision may double as floats, but small integers would grow eightfold.
     require_size(4 * sum(array.size for array in arrays.values()), f"{source}, as numbers,")
     columns = {}
     for name, array in arrays.items():

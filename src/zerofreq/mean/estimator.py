@@ -14,7 +14,7 @@ from zerofreq.integral.estimator import FitOptions, estimate_acint
 from zerofreq.integral.verdict import is_short_in_shape
 from zerofreq.mean.periodic import unwrapped
 from zerofreq.mean.result import MeanEstimate, MeanPosterior, Means
-from zerofreq.mean.weights import check_weights, checked_weights, linearised
+from zerofreq.mean.weights import check_weights, checked_logs, from_logs, linearised
 from zerofreq.series.runs import Runs
 from zerofreq.series.sequences import TIME_DIMS, arrays, require_finite
 from zerofreq.spectra.screening import FALSE_ALARM
@@ -106,12 +106,13 @@ def _estimate_one(settings: _Settings, name: str, sequences: Any) -> MeanEstimat
     if not np.isfinite(values).all():
         for number, chain in enumerate(chains):  # the spectrum may not see every row
             require_finite(chain[None], number)
-    weights = checked_weights(settings.weights, settings.log_weights, chains)
+    logs = checked_logs(settings.weights, settings.log_weights, chains)
+    weights = logs and from_logs(logs)
     chains, doubts = unwrapped(chains, period, weights) if period else (chains, ())
     runs = Runs([chain[None] for chain in chains], (name,)).without_start(settings.discard)
     chains, variance_ratio = [run[0] for run in runs.values], 1.0
-    if weights:
-        weights = [runs.alongside(own, number) for number, own in enumerate(weights)]
+    if logs:
+        weights = from_logs([runs.alongside(own, number) for number, own in enumerate(logs)])
         chains, variance_ratio = linearised(chains, weights)
         runs = replace(runs, values=[chain[None] for chain in chains])
         doubts += tuple(check_weights(weights))
@@ -134,7 +135,8 @@ def _estimate_one(settings: _Settings, name: str, sequences: Any) -> MeanEstimat
     # Nor does it need a precise variance, since its interval allows for the error of that.
     moot = {"too-coarse"} if is_short_in_shape(result) else {"too-coarse", "too-short"}
     cautions = [caution for caution in result.warnings if caution.code not in moot]
-    if weights:  # a heavy weight is an outlier and a burst of scatter, and has its own check
+    # A heavy weight is an outlier and a burst of scatter, and has its own check.
+    if weights and np.concatenate(weights).mean() < 1 / 3:
         cautions = [caution for caution in cautions if not _is_of_weights(caution)]
     if not moving.all():
         text = (

@@ -15,8 +15,8 @@ MAX_TAIL_SHAPE = 0.5
 MIN_COUNT = 100
 
 
-def checked_weights(weights: Any, log_weights: Any, chains: list[Array]) -> list[Array] | None:
-    """Return a weight for each value, of which the largest is 1, or None without weights."""
+def checked_logs(weights: Any, log_weights: Any, chains: list[Array]) -> list[Array] | None:
+    """Return the log of the weight of each value, or None without weights."""
     if weights is not None and log_weights is not None:
         raise InputError("Give the weights or their logs, not both.")
     if (given := weights if log_weights is None else log_weights) is None:
@@ -31,6 +31,11 @@ def checked_weights(weights: Any, log_weights: Any, chains: list[Array]) -> list
             )
         with np.errstate(divide="ignore"):
             rows = [np.log(row) for row in rows]
+    return rows
+
+
+def from_logs(rows: list[Array]) -> list[Array]:
+    """Return weights, of which the largest is 1."""
     if not np.isfinite(top := np.concatenate(rows).max()):
         raise InputError("The weights must be finite, and not all zero.")
     return [np.exp(row - top) for row in rows]
@@ -54,18 +59,23 @@ def linearised(chains: list[Array], weights: list[Array]) -> tuple[list[Array], 
 
 def check_weights(weights: list[Array]) -> Iterator[Caution]:
     """Warn if a few values rule, so that a longer run would meet heavier ones still."""
-    from arviz_stats.base import array_stats
-
     shares = np.concatenate(weights)
     count = shares.sum() ** 2 / (shares @ shares)
-    if count > len(shares) / 4:  # also spares the tail fit weights that are all but equal
-        return
-    with warnings.catch_warnings(action="ignore"):
-        shape = float(array_stats.psislw(-np.log(shares[shares > 0]))[1])
     # A heavy tail that the run has sampled well does no harm.
-    if count < MIN_COUNT or (shape > MAX_TAIL_SHAPE and count < 10 * MIN_COUNT):
+    is_doubtful = count < min(len(shares) / 4, 10 * MIN_COUNT)
+    if is_doubtful and (count < MIN_COUNT or _tail_shape(shares) > MAX_TAIL_SHAPE):
         yield Caution(
             "uneven-weights",
             f"The weights of {len(shares)} values amount to {count:.0f} equal ones, so the error "
             "may be too small. Sample closer to the target, or for longer.",
         )
+
+
+def _tail_shape(weights: Array) -> float:
+    from arviz_stats.base import array_stats
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return float(array_stats.psislw(-np.log(weights[weights > 0]))[1])
+    except ValueError:  # the largest weights are all equal, as in a mask
+        return 0.0

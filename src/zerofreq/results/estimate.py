@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 EXTRA_GROUPS = ("log_likelihood", "log_prior", "prior_predictive", "posterior_predictive")
 # A reader has only notes to give, but these cast doubt on any result.
-GRAVE_NOTES = ("two-jobs", "row-times")
+GRAVE_NOTES = ("two-jobs", "row-times", "timestep-mismatch")
 
 Lines = list[tuple[str, ...]]
 Plots = Mapping[str, Callable[[Any, "Axes"], None]]
@@ -110,10 +110,10 @@ class Estimate(ABC):
         return xr.DataTree.from_dict(self._posterior.groups(self) | extras)
 
     def extend(self, *groups: str) -> Self:
-        """Return this estimate with more groups in ``idata``. Without names, all that can be made.
+        """Return this estimate with more groups in ``idata``: those named, or else all.
 
         They are ``log_likelihood``, ``log_prior``, ``prior_predictive`` (with ``prior``) and
-        ``posterior_predictive``.
+        ``posterior_predictive``. Flat priors rule some out, which may raise InputError.
         """
         if unknown := [name for name in groups if name not in EXTRA_GROUPS]:
             known = ", ".join(EXTRA_GROUPS)

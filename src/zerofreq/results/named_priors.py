@@ -124,7 +124,9 @@ class Prior:
         return drawn[(self.low < drawn) & (drawn < self.high)]
 
 
-def checked_priors(priors: Any, known: Sequence[str], rivals: Sequence[str]) -> dict[str, Prior]:
+def checked_priors(
+    priors: Any, known: Sequence[str], rivals: Sequence[str] = ()
+) -> dict[str, Prior]:
     """Check a user's ``priors``. The two ``rivals`` set the same thing, so exclude each other."""
     if priors is None:
         return {}
@@ -134,7 +136,7 @@ def checked_priors(priors: Any, known: Sequence[str], rivals: Sequence[str]) -> 
         raise InputError(
             f"There is no quantity {unknown[0]!r} to put a prior on. Known are {', '.join(known)}."
         )
-    if all(name in priors for name in rivals):
+    if rivals and all(name in priors for name in rivals):
         raise InputError(
             f"A prior on {rivals[0]} implies one on {rivals[1]}. Give one of them, not both."
         )

@@ -29,7 +29,7 @@ REASONS = {
     "the runs differ": "runs-differ runs-disagree constant-run",
     "the sampler had trouble": "not-converged divergences",
     "flat priors leave it open": "improper-posterior no-integral",
-    "row numbers stand in for the times": "row-times",
+    "the times may not be the true ones": "row-times",
     "noise alone fits as well": "no-signal",
     "the grid does not hold the whole peak": "at-edge coarse-grid",
     "the signal is no sinusoid": "harmonics",

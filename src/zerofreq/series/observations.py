@@ -1,8 +1,9 @@
 """Columns of a table as observations at their own times, which may be uneven or have gaps."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,9 +40,9 @@ class Observations:
         table.require_intact()
         notes, unit = table.notes, ""
         columns = {name: table.columns[name] for name in names}
-        if time in table.dates:
-            t, note = in_days(table.cells(time))
-            notes, unit = (*notes, note), "d"
+        if time and (dates := _dates(table, time)) is not None:
+            t, note = in_days(dates)
+            notes, unit = (*notes, note, *_check_hours(table, time)), "d"
         elif time:
             t, unit = table.columns[time], _unit(table, time)
         else:
@@ -87,6 +88,25 @@ def check_row_times(table: Table, taken: Sequence[str]) -> tuple[Caution, ...]:
             )
             return (Caution("row-times", text),)
     return ()
+
+
+def _dates(table: Table, name: str) -> Any:
+    """Return a column's dates, if it holds ISO ones, or is named so and has the form 20240301."""
+    if name in table.dates:
+        return table.cells(name)
+    if name.lower() == "date":
+        texts = [f"{x:.15g}" if np.isfinite(x) else "" for x in table.columns[name]]
+        if all(re.fullmatch(r"|[12]\d{3}[01]\d[0-3]\d", text) for text in texts):
+            return texts
+    return None
+
+
+def _check_hours(table: Table, time: str) -> Iterator[Caution]:
+    for name in table.columns:
+        if name != time and re.fullmatch(r"(?i)hours?|minutes?", name):
+            text = f"The dates in {time!r} stand in for the times, without {name!r}. Join the two."
+            yield Caution("row-times", text)
+            return
 
 
 def _unit(table: Table, time: str) -> str:

@@ -1,1 +1,1 @@
-"""The posterior of the frequency of one sinusoid in white noise."""
+"""The posterior of the frequency of a periodic signal."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from zerofreq.errors import Caution
 from zerofreq.sinusoid.grid import Grid
-from zerofreq.sinusoid.periodic.alternatives import better_models
+from zerofreq.sinusoid.periodic.alternatives import better_models, check_harmonics
 from zerofreq.sinusoid.posterior import Solution
 from zerofreq.sinusoid.priors import ON_GRID
 from zerofreq.sinusoid.result import MAX_RIVALS, FrequencyEstimate
@@ -50,6 +50,8 @@ def judge(result: FrequencyEstimate, solution: Solution) -> Iterator[Caution]:
             'width of this peak. Use method="grid" or "nuts".',
         )
     if solution.fit.model.usual > MIN_NOISE:
+        if result.harmonics > 1:
+            yield from check_harmonics(solution.fit, result.fmax)
         is_auto = result.settings["harmonics"] == "auto"
         yield from better_models(solution.fit, solution.log_evidence, result.false_alarm, is_auto)
     elif result.residual_std * solution.fit.model.noise.unit < _rounding(solution):

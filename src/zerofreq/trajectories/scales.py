@@ -32,12 +32,12 @@ def settle_units(opened: Trajectory, given: str | None) -> tuple[UnitSystem, flo
 def require_clock(opened: Trajectory, frames: Sequence[Frame]) -> None:
     """Ask for the time step if the first frames lack it, before the whole file is read."""
     first, last = frames[0], frames[-1]
-    if opened.timed and first.time is not None and (first.time != last.time or first is last):
+    if opened.timed and first.time is not None and first.time != last.time:
         return
     hint = ""
-    if len(frames) > 1 and first.time is not None and first.time != frames[1].time:
+    if first.time is not None and first.time != frames[1].time:
         hint = f" Its times advance by {(frames[1].time or 0) - first.time:g}, in no stated unit."
-    elif len(frames) > 1 and first.step is not None and first.step != frames[1].step:
+    elif first.step is not None and first.step != frames[1].step:
         hint = f" They are {(frames[1].step or 0) - first.step} steps of the integrator apart."
     raise InputError(
         f"{opened.name} does not state the time between its frames.{hint} Give it with "

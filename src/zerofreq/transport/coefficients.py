@@ -2,7 +2,7 @@
 
 Each function takes a ``source``: a path, a Dataset from ``read_table``, an array of components by
 steps, or a list of any of these, which are then independent runs. ``columns`` chooses from a file,
-``run`` from the runs of a log, and ``discard`` drops the first rows (a number, or like "10%").
+``run`` from the runs of a log, and ``discard`` drops rows, as 500, "10%", "auto" or "0:50".
 ``units`` names the system that all inputs are in. A unit that the file states for a column, or
 ``column_unit``, is converted to it. What is not given is taken from the file, or
 asked for. The other options are those of ``estimate_acint``.
@@ -276,6 +276,9 @@ def _conductivity_of_ions(
     """Fit the dipole, and the motion of each species by itself."""
     species = ions.find_species(particles, charges)
     state = particles.conditions(options, box, needs_box=True)
+    if not particles.paths:
+        runs, state = converted(particles.runs, state, Dimension(1), options)
+        particles = replace(particles, runs=runs)
     net = ions.net_charge(species)
     # Without the rest of a charged system, its mean motion is the current itself.
     if net and drift == "auto" and all(map(is_whole_system, particles.paths)):

@@ -52,8 +52,7 @@ def without_drift(particles: Particles, drift: Drift, accumulated: bool = True) 
     if drift == "none":
         frames = [Frame()] * len(runs.values)
     elif particles.paths:
-        pairs = zip(runs.values, particles.paths, strict=True)
-        frames = [_frame_of_paths(run, paths, drift) for run, paths in pairs]
+        frames = [_frame_of_paths(runs, *item, drift) for item in enumerate(particles.paths)]
     else:
         frames = [_frame_of_array(run, particles.width, drift, accumulated) for run in runs.values]
     values = [shifted(run, frame.motion) for run, frame in zip(runs.values, frames, strict=True)]
@@ -70,7 +69,7 @@ def is_whole_system(paths: Paths) -> bool:
     return paths.others_centre is None
 
 
-def _frame_of_paths(values: Any, paths: Paths, drift: Drift) -> Frame:
+def _frame_of_paths(runs: Runs, number: int, paths: Paths, drift: Drift) -> Frame:
     if drift == "framework" or (drift == "auto" and paths.others_bound):
         if paths.others_centre is None:
             raise InputError("The framework is the atoms that are not selected, but all are.")
@@ -79,10 +78,10 @@ def _frame_of_paths(values: Any, paths: Paths, drift: Drift) -> Frame:
         name, motion = "the centre of mass of the system", paths.centre
         # The centre of mass of a lone molecule is what diffuses.
         is_alone = drift == "auto" and is_whole_system(paths)
-        if is_alone and (sharing := judge_sharing(values, 3, True)).together:
+        if is_alone and (sharing := judge_sharing(runs.values[number], 3, True)).together:
             return _one_body(sharing.is_shared)
     note = f"The motion of {name} was removed. {_KEEP}"
-    return Frame(name, motion[:, -values.shape[1] :], note=note)
+    return Frame(name, runs.alongside(motion, number), note=note)
 
 
 def _frame_of_array(values: Any, width: int, drift: Drift, accumulated: bool) -> Frame:

@@ -12,7 +12,7 @@ import numpy as np
 
 from zerofreq.errors import InputError
 from zerofreq.io import Metadata, Table
-from zerofreq.series.runs import Columns, Runs, is_list_of_runs, require_alike
+from zerofreq.series.runs import TIMESTEP_TOLERANCE, Columns, Runs, is_list_of_runs, require_alike
 from zerofreq.series.sequences import time_last
 from zerofreq.support.provenance import Provenance
 from zerofreq.trajectories import Paths, is_trajectory, read_paths
@@ -148,7 +148,7 @@ def _require_same(first: Paths, other: Paths) -> None:
     both = f"{first.source} and {other.source}"
     if first.units != other.units:
         raise InputError(f"The runs {both} are in different units.")
-    if not np.isclose(first.timestep, other.timestep, rtol=1e-3, atol=0):
+    if not np.isclose(first.timestep, other.timestep, rtol=TIMESTEP_TOLERANCE, atol=0):
         steps = f"{first.timestep:g} and {other.timestep:g} {first.units.time_unit}"
         raise InputError(f"Runs must share one time step, but it is {steps} in {both}.")
     if any(len(rows) != len(other.members[name]) for name, rows in first.members.items()):

@@ -68,9 +68,10 @@ class TransportEstimate(AcintEstimate):
     From positions or dipoles, ``msd`` has two rows: lags, and the mean squared displacement along
     one axis times half the prefactor. Its slope tends to the coefficient.
 
-    A diffusion coefficient has its ``axes``, and with a viscosity the value ``corrected`` to an
-    infinite box. A conductivity from positions has the diffusion coefficient of each of its
-    ``species``, the ``nernst_einstein`` value that follows from them, and its ``ratio`` to that.
+    A diffusion coefficient or a thermal conductivity has its ``axes``. With a viscosity, the first
+    has the value ``corrected`` to an infinite box. A conductivity from positions has the diffusion
+    coefficient of each of its ``species``, the ``nernst_einstein`` value that follows from them,
+    and its ``ratio`` to that.
     """
 
     name: str

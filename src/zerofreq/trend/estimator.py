@@ -11,7 +11,7 @@ from scipy.special import softmax
 from zerofreq.errors import InputError
 from zerofreq.inference.posterior import Sampling
 from zerofreq.results.estimate import Estimate
-from zerofreq.results.named_priors import Prior, describe
+from zerofreq.results.named_priors import Prior, checked_priors, describe
 from zerofreq.support.arrays import frozen
 from zerofreq.trend.laws import BOLTZMANN, LAWS
 from zerofreq.trend.model import model_data
@@ -131,12 +131,8 @@ def _checked_laws(law: Any, count: int) -> list[str]:
 
 
 def _checked_priors(laws: list[str], priors: Any) -> dict[str, Prior]:
-    if not isinstance(priors, Mapping):
-        raise InputError(f"priors must be None or a dict by name, got {priors!r}.")
     known = dict.fromkeys(name for law in laws for name in ("scatter", *LAWS[law].names))
-    if unknown := [name for name in priors if name not in known]:
-        raise InputError(f"There is no prior on {unknown[0]!r}. Known are {', '.join(known)}.")
-    checked = {name: Prior.checked(name, prior) for name, prior in priors.items()}
+    checked = checked_priors(priors, list(known))
     if "scatter" in checked and checked["scatter"].low < 0:
         raise InputError("The prior of scatter must be on positive values, as pm.HalfNormal is.")
     return checked

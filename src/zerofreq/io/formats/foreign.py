@@ -25,7 +25,7 @@ BINARY = {
     rb"\x80[\x02-\x05]": ("a pickle, which is unsafe to load", EXPORT),
     rb"%PDF|\x89PNG": ("a PDF or PNG", EXPORT),
     rb"(?s).{8}VERSION \d": ("a GROMACS .tpr run input", "Give the .edr file."),
-    rb"\0\0\x07\xcb": ("a GROMACS .xtc trajectory", TRAJECTORY),
+    rb"\0\0\x07[\xcb\xe7]": ("a GROMACS .xtc trajectory", TRAJECTORY),
     rb"\0\0\x07\xc9": ("a GROMACS .trr trajectory", TRAJECTORY),
     rb"(?s).{4}CORD": ("a DCD trajectory", TRAJECTORY),
     rb"- of Ulm": ("an ASE trajectory", TRAJECTORY),

@@ -1,9 +1,10 @@
 """What stands above the rows of a table: titles, comments, names and units."""
 
 import re
-from itertools import islice
+from itertools import compress, islice
 
 from zerofreq.errors import InputError
+from zerofreq.io.dates import ISO_DATE
 from zerofreq.io.source import Line
 from zerofreq.io.table import excerpt
 from zerofreq.io.text.cells import COMMENT, PLACEHOLDER, is_word
@@ -77,6 +78,11 @@ def _names(line: Line, rows: RowReader) -> list[str]:
     for names in readings:
         worded = any(re.match(r"\W*[^\W\d]", n) and not PLACEHOLDER.fullmatch(n) for n in names)
         numbers = zip(rows.dialect.numeric(names), rows.numeric, strict=False)
+        # A row whose numbers are all missing may still hold words.
+        above_numbers = compress(names, rows.numeric)
+        worded &= not all(map(PLACEHOLDER.fullmatch, above_numbers)) or not any(
+            map(ISO_DATE.match, names)
+        )
         if len(names) == width and worded and not any(map(all, numbers)):
             return names
     return []

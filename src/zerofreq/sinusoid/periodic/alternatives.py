@@ -15,8 +15,9 @@ from zerofreq.support.arrays import Array
 # Logs of Bayes factors: that which is decisive, and that by which a signal must beat plain noise.
 DECISIVE, CLEAR = 7.0, 3.0
 MAX_LAG_ONE = 0.2
+MANY_HARMONICS = 16
 # An error bar that a better model moves by less than this factor is sound.
-MAX_WIDENING = 1.25
+MAX_WIDENING, MAX_SANDWICH = 1.25, 1.5
 # Beyond this many points, or this Bayes factor, a cheap look decides whether fits are worth it.
 MANY_POINTS, OVERWHELMING = 2000, 30.0
 INSTRUMENTS = "If the data come from several instruments, name them with groups (--group)."
@@ -43,6 +44,41 @@ def better_models(
             "correlated-residuals",
             f"Successive residuals have a correlation of {lag_one:.2f} that the model lacks, so "
             f"the error may be too small. {advice}",
+        )
+
+
+def check_harmonics(fit: Fit, fmax: float) -> Iterator[Caution]:
+    """Yield what can go wrong only with several harmonics."""
+    model = fit.model
+    for multiple in range(2, model.harmonics + 1):
+        fewer, higher = (
+            replace(model, harmonics=model.harmonics // multiple),
+            multiple * fit.frequency,
+        )
+        if higher > fmax and _held(fit, fewer, higher) > _held(fit, model, fit.frequency) - CLEAR:
+            text = (
+                f"The frequency {higher:.6g} fits as well, but lies beyond the range. Raise fmax."
+            )
+            yield Caution("at-edge", text)
+            return
+    # The sandwich error weighs each residual by what its point says of the frequency.
+    rows, count = model.rows(model.phasors([fit.frequency]))[0], model.harmonics
+    covariance = model.noise.covariance(fit.shape.mean)
+    cosines, sines = model.least_squares(covariance.gram(rows))[0][-2 * count :].reshape(2, -1)
+    slopes = (np.r_[sines, -cosines] * np.tile(np.arange(1, count + 1), 2)) @ rows[
+        -2 * count - 1 : -1
+    ]
+    levers = covariance.innovations(slopes * (model.samples.times - model.samples.centre)) ** 2
+    squares = fit.residuals() ** 2
+    ratio = math.sqrt(np.average(squares, weights=levers) / squares.mean())
+    # At a jump, each further harmonic seems to say as much of the frequency as the first did.
+    shares = np.arange(1, count + 1) ** 2 * (cosines**2 + sines**2)
+    is_endless = count >= MANY_HARMONICS and shares[count // 2 :].sum() > shares.sum() / 3
+    if ratio > MAX_SANDWICH or is_endless:
+        yield Caution(
+            "poor-fit",
+            "The harmonics miss a sharp edge of the signal, so the error may be many times too "
+            "small. Look at the folded data. With few harmonics, the error is larger but safer.",
         )
 
 

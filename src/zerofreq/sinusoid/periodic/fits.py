@@ -16,7 +16,7 @@ from zerofreq.sinusoid.sums import OVERSAMPLING
 from zerofreq.support.arrays import Array
 
 ZOOM = 4
-MAX_ZOOMS = 16
+MAX_ZOOMS, MAX_ROUNDS = 16, 8
 # The step of a difference quotient, and how far out a shape may lie, in standard deviations.
 PROBE, MAX_SHAPE = 0.02, 6.0
 # The importance samples of the shape are this much wider than its Laplace approximation.
@@ -78,32 +78,33 @@ def fit_at(model: Periodic, frequency: float = 0.0) -> Fit:
     def logp(shape: Array) -> float:
         try:
             covariance = model.noise.covariance(shape)
-            evidence = model.log_evidence(covariance.gram(rows), covariance.log_det)
+            gram = covariance.gram(rows)
+            evidence = model.calibrated(gram).log_evidence(gram, covariance.log_det)
         except LinAlgError:
             return -1e300
         return float(evidence - shape @ shape / 2)
 
     shape = Gaussian(np.zeros(size), np.eye(size))
     gram = model.noise.covariance(shape.mean).gram(rows)
-    model = model.calibrated(gram)
     if size:
         corners = product([-1.0, 0.0, 1.0], [-2.0, -1.0, 0.0, 1.5])
         starts = [np.r_[shape.mean[2:], x] for x in corners if model.noise.is_correlated]
         shape = _laplace(logp, max([shape.mean, *starts], key=logp), len(model.samples.t))
         gram = model.noise.covariance(shape.mean).gram(rows)
-        model = model.calibrated(gram)
+    model = model.calibrated(gram)
     top = float(model.log_evidence(gram, model.noise.covariance(shape.mean).log_det))
     fit = Fit(model, frequency, shape, top, rows=rows)
     return replace(fit, log_evidence=top + fit.log_volume)
 
 
 def fit_peak(near: Fit, model: Periodic, frequency: float, searched: Range) -> Fit:
-    """Climb a peak under the noise of another fit, fit the noise there, and climb again."""
-    for _ in range(2):
-        frequency = climb(replace(near, model=model), frequency, searched).frequency
-        near = fit_at(model, frequency)
-        model = near.model
-    return climb(near, frequency, searched)
+    """Climb a peak under the noise of another fit, refit the noise, and so on until it stays."""
+    peak = climb(replace(near, model=model), frequency, searched)
+    for _ in range(MAX_ROUNDS):
+        before, peak = peak, climb(fit_at(model, peak.frequency), peak.frequency, searched)
+        if abs(peak.frequency - before.frequency) < peak.width:
+            break
+    return peak
 
 
 def climb(fit: Fit, frequency: float, searched: Range) -> Fit:

@@ -8,14 +8,14 @@ from scipy.special import logsumexp, softmax
 from zerofreq.results.registry import saved
 from zerofreq.sinusoid.periodic.fits import Fit, Range, fit_at, fit_peak
 from zerofreq.sinusoid.periodic.linear import Periodic
-from zerofreq.sinusoid.periodic.search import distinct, first_peaks, frequencies
+from zerofreq.sinusoid.periodic.search import MINOR, distinct, first_peaks, frequencies
 
 COUNTS = 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24
 # A peak may be a harmonic of the signal, or have the signal as one.
 MULTIPLES = 1, 1 / 2, 1 / 3, 2
 SCANNED, RANKED, KEPT = (1, 3), 6, 3
 # Halving a frequency takes twice the harmonics, so the evidence can fall before it rises again.
-PATIENCE = 4
+PATIENCE = 5
 
 
 @saved
@@ -47,15 +47,41 @@ def choose_harmonics(model: Periodic, searched: Range) -> tuple[Fit, tuple[Harmo
     fits = [*ranked[:KEPT], near, seeds[0]]
     starts = [fit.frequency for fit in distinct(fits, searched)]
 
-    tops, masses = [], []
-    for one in models.values():
-        peaks = distinct([fit_peak(near, one, start, searched) for start in starts], searched)
-        tops.append(peaks[0])
-        masses.append(logsumexp([peak.log_mass(searched) for peak in peaks]))
-        if len(masses) - np.argmax(masses) > PATIENCE:
+    while True:
+        tops, masses = _climb_counts(list(models.values()), near, starts, searched)
+        best = tops[np.argmax(masses)]
+        # Narrow dips have so many strong harmonics that the scans may have met only those.
+        richer = [
+            fit_peak(
+                best,
+                models[min(models, key=lambda h: abs(h - k * best.model.harmonics))],
+                f,
+                searched,
+            )
+            for k in (2, 3, 5)
+            if (f := best.frequency / k) > searched.low
+            and all(abs(f / x - 1) > 0.01 for x in starts)
+        ]
+        better = [x.frequency for x in richer if x.log_mass(searched) > max(masses) - MINOR]
+        if not better:
             break
+        starts = [*starts, *better]
     odds = (
         HarmonicsOdds(fit.model.harmonics, fit.frequency, probability)
         for fit, probability in zip(tops, softmax(masses).tolist(), strict=True)
     )
-    return tops[np.argmax(masses)], tuple(odds)
+    return best, tuple(odds)
+
+
+def _climb_counts(
+    models: list[Periodic], near: Fit, starts: list[float], searched: Range
+) -> tuple[list[Fit], list[float]]:
+    """Return the best peak of each model, and its log evidence, for as long as that may rise."""
+    tops, masses = [], []
+    for model in models:
+        peaks = distinct([fit_peak(near, model, start, searched) for start in starts], searched)
+        tops.append(peaks[0])
+        masses.append(float(logsumexp([peak.log_mass(searched) for peak in peaks])))
+        if len(masses) - np.argmax(masses) > PATIENCE:
+            break
+    return tops, masses

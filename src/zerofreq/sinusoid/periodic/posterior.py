@@ -52,6 +52,10 @@ def solve_periodic(
     sampling: Sampling,
 ) -> Solution:
     """Search the range, and describe the posterior by the chosen method."""
+    # At zero there is no period.
+    searched = replace(
+        searched, low=searched.low or min(searched.high, 1 / model.samples.span) / 100
+    )
     found, odds = _search(model, is_auto, searched, ngrid)
     best, grid = found.best, found.grid
     free, mixture = found.draws(sampling, bool(ngrid)), None
