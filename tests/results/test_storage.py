@@ -85,6 +85,7 @@ def test_damaged_foreign_and_newer_files_are_named(result, path):
 def test_files_of_released_formats_still_open(file):
     """Never rewrite these files: a new format gets new ones beside them."""
     loaded = zf.load(file)
+    loaded = loaded["a"] if isinstance(loaded, zf.Means) else loaded
     mean, std, low, high = np.loadtxt(file.with_suffix(".txt"))
     name = loaded.quantity
     figures = *loaded._moments(name), *loaded.interval(0.95)
