@@ -1,4 +1,4 @@
-"""A graph runs as plain NumPy calls, which is several times faster than PyTensor's own Python."""
+"""A graph runs as plain NumPy calls, with less overhead than PyTensor's own Python."""
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce

@@ -21,6 +21,7 @@ MAX_WIDENING, MAX_SANDWICH = 1.25, 1.5
 # Beyond this many points, or this Bayes factor, a cheap look decides whether fits are worth it.
 MANY_POINTS, OVERWHELMING = 2000, 30.0
 INSTRUMENTS = "If the data come from several instruments, name them with groups (--group)."
+USE_RED = f'Use noise="red" (--noise red). {INSTRUMENTS}'
 
 
 def better_models(
@@ -33,13 +34,14 @@ def better_models(
     is_strong = false_alarm < math.exp(-OVERWHELMING)
     found: list[tuple[float, Caution]] = []
     if count < MANY_POINTS or not is_strong or _has_pattern(fit, residuals):
-        found += [*_with_harmonics(fit, is_auto), *_with_trend(fit, log_evidence)]
+        found += [] if is_auto else _with_harmonics(fit)
+        found += _with_trend(fit, log_evidence)
     if not model.noise.is_correlated and (abs(lag_one) > 2 / math.sqrt(count) or not is_strong):
         found += _with_colour(fit, log_evidence, lag_one)
     if found:
         yield max(found, key=lambda item: item[0])[1]
     elif abs(lag_one) > max(MAX_LAG_ONE, 3.5 / math.sqrt(count)):
-        advice = "Look for a second signal." if model.noise.is_correlated else _use_red()
+        advice = "Look for a second signal." if model.noise.is_correlated else USE_RED
         yield Caution(
             "correlated-residuals",
             f"Successive residuals have a correlation of {lag_one:.2f} that the model lacks, so "
@@ -49,13 +51,13 @@ def better_models(
 
 def check_harmonics(fit: Fit, fmax: float) -> Iterator[Caution]:
     """Yield what can go wrong only with several harmonics."""
-    model = fit.model
+    model, base = fit.model, _held(fit, fit.model, fit.frequency)
     for multiple in range(2, model.harmonics + 1):
         fewer, higher = (
             replace(model, harmonics=model.harmonics // multiple),
             multiple * fit.frequency,
         )
-        if higher > fmax and _held(fit, fewer, higher) > _held(fit, model, fit.frequency) - CLEAR:
+        if higher > fmax and _held(fit, fewer, higher) > base - CLEAR:
             text = (
                 f"The frequency {higher:.6g} fits as well, but lies beyond the range. Raise fmax."
             )
@@ -82,10 +84,6 @@ def check_harmonics(fit: Fit, fmax: float) -> Iterator[Caution]:
         )
 
 
-def _use_red() -> str:
-    return f'Use noise="red" (--noise red). {INSTRUMENTS}'
-
-
 def _has_pattern(fit: Fit, residuals: Array) -> bool:
     """Test the residuals for each of the first few harmonics of half the frequency, and a trend."""
     model, samples = fit.model, fit.model.samples
@@ -100,8 +98,8 @@ def _has_pattern(fit: Fit, residuals: Array) -> bool:
     return max(powers) > DECISIVE
 
 
-def _with_harmonics(fit: Fit, is_auto: bool) -> Iterator[tuple[float, Caution]]:
-    own = fit.model.harmonics
+def _with_harmonics(fit: Fit) -> Iterator[tuple[float, Caution]]:
+    own, base = fit.model.harmonics, _held(fit, fit.model, fit.frequency)
     trials = [
         (1, own + 1),
         (1, own + 3),
@@ -111,9 +109,9 @@ def _with_harmonics(fit: Fit, is_auto: bool) -> Iterator[tuple[float, Caution]]:
         (3, 3 * own + 3),
     ]
     gains = {1: -math.inf}
-    for divisor, count in [] if is_auto else trials:
+    for divisor, count in trials:
         if (model := replace(fit.model, harmonics=count)).spare >= count:
-            gain = _held(fit, model, fit.frequency / divisor) - _held(fit, fit.model, fit.frequency)
+            gain = _held(fit, model, fit.frequency / divisor) - base
             gains[divisor] = max(gains.get(divisor, -math.inf), gain - math.log(divisor))
     if gains[divisor := max(gains, key=gains.__getitem__)] > DECISIVE:
         period = f" The period may be {divisor} times as long." if divisor > 1 else ""
@@ -168,4 +166,4 @@ def _with_colour(fit: Fit, log_evidence: float, lag_one: float) -> Iterator[tupl
             )
         else:
             continue
-        yield max(gain, without), Caution("correlated-residuals", f"{text} {_use_red()}")
+        yield max(gain, without), Caution("correlated-residuals", f"{text} {USE_RED}")
